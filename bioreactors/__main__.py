@@ -1,0 +1,3 @@
+from bioreactors.cli.main import main
+
+main()

@@ -1,0 +1,116 @@
+"""The entry points for Python, on which the command line stands too."""
+
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bioreactors.case import provenance, reading, shipped
+from bioreactors.case.case import Case, changed
+from bioreactors.case.execute import execute
+from bioreactors.context import Context
+from bioreactors.errors import InputError, Interrupted, SolveError
+from bioreactors.parallel import on_root
+from bioreactors.results import Result, store, summary
+from bioreactors.results import folder as results_folder
+
+
+def load(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Case:
+    """A case from a path, a shipped name or a dictionary, with any dotted keys changed."""
+    if isinstance(source, Mapping):
+        return Case(changed(source, changes or {}))
+    path = shipped.locate(source)
+    name = str(source) if str(source) in shipped.names() else path.stem
+    return Case(changed(reading.read(path), changes or {}), path.parent, name)
+
+
+def run(
+    case: Case | str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    resume: bool = False,
+    pictures: bool = True,
+    comm: Any = None,
+) -> Result:
+    """Solve a case or run its study. With `out`, write checkpoints and the result there.
+
+    Under MPI every rank of `comm`, by default the world, makes this call.
+    """
+    context = Context() if comm is None else Context(comm)
+    case = case if isinstance(case, Case) else load(case)
+    if out is None:
+        if resume:
+            raise InputError("there is nothing to resume without the folder `out`.")
+        return _solve(case, context, _blank(case, context))
+    return run_into(case, Path(out), context, resume, pictures)
+
+
+def load_result(folder: str | Path) -> Result:
+    """The result that a run wrote into `folder`."""
+    return store.load(Path(folder))
+
+
+def check(case: Case) -> None:
+    """Refuse whatever can be found wrong beyond the model's own keys, without solving."""
+
+
+def run_into(case: Case, folder: Path, context: Context, resume: bool, pictures: bool) -> Result:
+    """Run a case so that `folder` tells how it ended, however it ends."""
+    on_root(context.comm, lambda: check(case))
+    blank = _blank(case, context)
+    on_root(context.comm, lambda: _open_folder(blank, folder, resume))
+    context = context.replace(checkpoints=folder / results_folder.CHECKPOINTS)
+    try:
+        result = _solve(case, context, blank)
+    except (Exception, KeyboardInterrupt) as error:
+        if context.comm.rank == 0:
+            store.write(_unfinished(error, blank), folder, pictures=False)
+        raise
+    context.progress("Writing results")
+    on_root(context.comm, lambda: store.write(result, folder, pictures))
+    return result
+
+
+def _solve(case: Case, context: Context, blank: Result) -> Result:
+    start = time.perf_counter()
+    result = execute(case, context)
+    result.case = blank.case
+    result.warnings = list(dict.fromkeys([*result.warnings, *blank.warnings]))
+    seconds = round(time.perf_counter() - start, 3)
+    result.provenance = blank.provenance | result.provenance | {"seconds": seconds}
+    return result
+
+
+def _blank(case: Case, context: Context) -> Result:
+    record = on_root(context.comm, lambda: provenance.describe(case, context.comm.size))
+    return Result(case=case.resolved(), warnings=list(case.header.notes), provenance=record)
+
+
+def _open_folder(blank: Result, folder: Path, resume: bool) -> None:
+    earlier = summary.find(folder)
+    if (
+        resume
+        and earlier
+        and earlier["provenance"].get("fingerprint") != blank.provenance["fingerprint"]
+    ):
+        raise InputError(
+            f"the case has changed since the run in {folder}. Resume with {folder / 'case.toml'}, "
+            "or start afresh without --resume.",
+            "--resume",
+        )
+    if resume and not (folder / results_folder.CHECKPOINTS).exists():
+        print(f"There is no checkpoint in {folder}: starting afresh.", file=sys.stderr)
+    if shelf := results_folder.claim(folder, keep_checkpoints=resume):
+        print(f"The earlier result in {folder} is now in {shelf}.", file=sys.stderr)
+    store.begin(blank, folder)
+
+
+def _unfinished(error: BaseException, blank: Result) -> Result:
+    if isinstance(error, KeyboardInterrupt):
+        error = Interrupted("Stopped by the user.")
+    result = getattr(error, "partial", None) or Result()
+    result.status = error.status if isinstance(error, SolveError) else "failed"
+    result.message = str(error)
+    result.values, result.case, result.provenance = {}, blank.case, blank.provenance
+    return result

@@ -1,0 +1,118 @@
+"""A case: a model's name and its inputs, always valid."""
+
+import copy
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bioreactors import models
+from bioreactors.case.validation import matching_key, validate
+from bioreactors.errors import InputError, suggestion
+from bioreactors.schema import Section, required, setting
+
+FORMAT = 1
+
+
+class Header(Section):
+    """The keys of a case that belong to no one model."""
+
+    format: int = setting(FORMAT, "Version of the case format.", ge=1)
+    model: str = required("The model to solve.")
+    title: str = setting("", "A line that says what the case is.")
+    notes: list[str] = setting([], "Caveats to repeat among the warnings of every run.")
+    study: dict[str, Any] | None = setting(None, "Turns the case into a study.")
+
+
+class Case:
+    """Read a value in SI with `case["bed.height"]`; change it with `case["bed.height"] = "7 cm"`.
+
+    `data` is what a case file holds, and paths in it are relative to `folder`.
+    """
+
+    def __init__(self, data: Mapping[str, Any], folder: str | Path = ".", name: str = "case"):
+        self.name = name
+        self.folder = Path(folder).resolve()
+        self._data = copy.deepcopy(dict(data))
+        common = {key for key in self._data if key.strip().lower() in Header.model_fields}
+        self.header = validate(Header, {key: self._data[key] for key in common}, self.folder)
+        if self.header.format > FORMAT:
+            raise InputError(f"{self.header.format} is too new. Upgrade bioreactors.", "format")
+        self.model = self.header.model.strip().lower()
+        if self.model not in models.SCHEMAS:
+            hint = suggestion(self.model, models.SCHEMAS)
+            raise InputError(f"there is no model '{self.header.model}'. {hint}", "model")
+        own = {key: value for key, value in self._data.items() if key not in common}
+        self.inputs = validate(models.schema(self.model), own, self.folder)
+
+    def __getitem__(self, key: str) -> Any:
+        node: Any = self.inputs
+        for part in key.split("."):
+            if isinstance(node, list | tuple):
+                node = {str(index): item for index, item in enumerate(node)}
+            entries = dict(node) if isinstance(node, Section | dict) else {}
+            if (name := matching_key(entries, part)) not in entries:
+                raise InputError(f"unknown key. {suggestion(part, entries)}", key)
+            node = entries[name]
+        return node
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        vars(self).update(vars(self.with_values({key: value})))
+
+    def with_values(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with several dotted keys changed at once. None removes a key."""
+        return Case(changed(self._data, changes), self.folder, self.name)
+
+    def resolved(self) -> dict[str, Any]:
+        """All inputs, defaults included, as a case file would give them."""
+        header = self.header.model_dump(exclude_defaults=True) | {"model": self.model}
+        inputs = self.inputs.model_dump(exclude_none=True, by_alias=True)
+        return {"format": FORMAT} | header | inputs
+
+    def fingerprint(self) -> str:
+        """A digest of all that decides the numbers, the content of input files included."""
+        decisive = {
+            key: value
+            for key, value in self.resolved().items()
+            if key not in ("title", "notes", "output", "limits")
+        }
+        text = json.dumps(decisive, sort_keys=True, default=_content_digest)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {self.model}>"
+
+
+def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a case's data with dotted keys set. A number in a key indexes a list."""
+    result = copy.deepcopy(dict(data))
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        node: Any = result
+        for part in parents:
+            place = _place(node, part, key)
+            if isinstance(node, dict) and not isinstance(node.get(place), dict | list):
+                node[place] = {}
+            node = node[place]
+        place = _place(node, last, key)
+        if value is not None:
+            node[place] = value
+        elif isinstance(node, list) or place in node:
+            del node[place]
+    return result
+
+
+def _place(node: Any, part: str, key: str) -> Any:
+    if isinstance(node, dict):
+        return matching_key(node, part)
+    if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
+        return int(part)
+    raise InputError(f"there is no entry '{part}'. The entries of a list count from 0.", key)
+
+
+def _content_digest(value: Any) -> str:
+    if not isinstance(value, Path):
+        return str(value)
+    with value.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,77 @@
+"""Starting MPI ranks, and ending them without leaving any behind."""
+
+import os
+import shutil
+import sys
+import time
+import traceback
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bioreactors.errors import InputError
+
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+# How long a rank with an error waits for the others, which may still be saving results.
+_PATIENCE_SECONDS = 120
+
+
+def launched() -> bool:
+    """Whether an MPI launcher started this process."""
+    return any(name in os.environ for name in _RANK_VARIABLES)
+
+
+def relaunch(ranks: int) -> NoReturn:
+    """Replace this process with the same command under `mpiexec`."""
+    # The launcher beside the interpreter belongs to the MPI library that mpi4py loads.
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if launcher is None:
+        raise InputError("there is no mpiexec. `bioreactors doctor` says how to get it.", "-n")
+    command = [launcher, "-n", str(ranks), sys.executable, "-m", "bioreactors", *sys.argv[1:]]
+    if sys.stderr.isatty():
+        os.environ.setdefault("FORCE_COLOR", "1")  # the ranks see only the launcher's pipes
+    os.execv(launcher, command)
+
+
+def leave(code: int, message: str) -> NoReturn:
+    """End after an error that every rank is meant to have raised."""
+    comm = _parallel_world()
+    if comm is not None and not _all_arrive(comm, _PATIENCE_SECONDS):
+        _abort(comm, code, message)
+    rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")
+    if rank == "0":
+        print(message, file=sys.stderr)
+    sys.exit(code)
+
+
+def crash(code: int, error: Exception) -> NoReturn:
+    """End after an unforeseen error, which the other ranks may know nothing of."""
+    if isinstance(error, MemoryError):
+        message = "Error: out of memory. Ask for a wider tolerance or a smaller problem."
+    elif isinstance(error, OSError) and error.strerror:
+        message = f"Error: {error.strerror}: {error.filename or 'while writing the results'}."
+    else:
+        message = "".join(traceback.format_exception(error))
+    comm = _parallel_world()
+    if comm is not None and not getattr(error, "on_every_rank", False):
+        _abort(comm, code, message)
+    leave(code, message)
+
+
+def _parallel_world() -> Any:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.COMM_WORLD.size > 1 else None
+
+
+def _all_arrive(comm: Any, seconds: float) -> bool:
+    request, deadline = comm.Ibarrier(), time.monotonic() + seconds
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def _abort(comm: Any, code: int, message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+    time.sleep(0.2)  # lets the launcher pass the message on
+    comm.Abort(code)

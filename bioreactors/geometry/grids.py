@@ -1,0 +1,77 @@
+"""Graded grids of intervals, rectangles and boxes, whose cells follow the axes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+from bioreactors.geometry.data import MeshData, Symmetry
+
+# The corners of a cell in Gmsh's order, by dimension.
+_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+_CORNERS: list[list[tuple[int, ...]]] = [
+    [()],
+    [(0,), (1,)],
+    [*_SQUARE],
+    [(*corner, z) for z in (0, 1) for corner in _SQUARE],
+]
+
+
+def graded(
+    start: float,
+    end: float,
+    cells: int,
+    ratio: float = 1.0,
+    towards: Literal["start", "end", "both"] = "end",
+) -> np.ndarray:
+    """Edges of cells that shrink geometrically; the largest is `ratio` times the smallest."""
+    rank = np.arange(cells)
+    steps = {"start": rank, "end": rank[::-1], "both": np.minimum(rank, rank[::-1])}[towards]
+    edges = np.cumsum(np.r_[0.0, ratio ** (steps / max(steps.max(), 1))])
+    return np.r_[start + (end - start) * edges[:-1] / edges[-1], end]
+
+
+def grid(
+    edges: Sequence[np.ndarray],
+    sides: Sequence[tuple[str | None, str | None]],
+    regions: str | Mapping[str, Callable[[np.ndarray], np.ndarray]] = "domain",
+    symmetry: Symmetry = "planar",
+) -> MeshData:
+    """The product of `edges`, in metres, along one to three axes.
+
+    `sides` names the low and high boundary of each axis; sides may share a name. `regions` is one
+    name, or a test for each name on the cell midpoints, shaped (axes, cells); the first match wins.
+    """
+    points = np.stack(np.meshgrid(*edges, indexing="ij"), axis=-1)
+    numbers = np.arange(points[..., 0].size).reshape(points.shape[:-1])
+    points = points.reshape(-1, len(edges))
+    cells = _cells(numbers)
+    boundaries: dict[str, list[np.ndarray]] = {}
+    for axis, names in enumerate(sides):
+        for end, name in zip((0, -1), names, strict=True):
+            if name is not None:
+                boundaries.setdefault(name, []).append(_cells(numbers.take(end, axis)))
+    if isinstance(regions, str):
+        members = {regions: np.arange(len(cells))}
+    else:
+        midpoints = points[cells].mean(axis=1).T
+        first = np.argmax([test(midpoints) for test in regions.values()], axis=0)
+        members = {name: np.flatnonzero(first == place) for place, name in enumerate(regions)}
+    scale = float(np.ptp(points, axis=0).max())
+    return MeshData(
+        points=points / scale,
+        cell_type=("interval", "quadrilateral", "hexahedron")[len(edges) - 1],
+        order=1,
+        cells=cells,
+        regions=members,
+        boundaries={name: np.vstack(blocks) for name, blocks in boundaries.items()},
+        scale=scale,
+        symmetry=symmetry,
+    )
+
+
+def _cells(numbers: np.ndarray) -> np.ndarray:
+    numbers = np.asarray(numbers)
+    sides = slice(None, -1), slice(1, None)
+    corners = [numbers[tuple(sides[side] for side in corner)] for corner in _CORNERS[numbers.ndim]]
+    return np.stack([np.ravel(corner) for corner in corners], axis=1)

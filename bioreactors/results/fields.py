@@ -1,0 +1,29 @@
+"""Fields on a mesh, as plain arrays."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class FieldSet:
+    """Fields that share a grid. Regions have points of their own, so jumps stay sharp."""
+
+    name: str
+    #: (points, 3), in metres.
+    points: np.ndarray
+    #: (cells, nodes), in VTK's order for `cell_type`.
+    cells: np.ndarray
+    cell_type: int
+    #: For each cell, an index into `region_names`.
+    regions: np.ndarray
+    region_names: list[str]
+    #: Each is (frames, points) or (frames, points, 3), in SI. A steady field has one frame.
+    values: dict[str, np.ndarray]
+    units: dict[str, str]
+    #: The time of each frame, or None if the fields are steady.
+    times: np.ndarray | None = None
+    #: "planar"; or "axisymmetric" or "spherical", where x is the radius.
+    symmetry: str = "planar"
+    #: The fields worth a picture. If empty, the first few.
+    pictured: list[str] = field(default_factory=list)

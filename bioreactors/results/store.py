@@ -1,0 +1,110 @@
+"""A result as a folder of files, and back."""
+
+import json
+import sys
+import tempfile
+import tomllib
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from bioreactors.files import safe_name, write_text
+from bioreactors.parallel import on_root
+from bioreactors.results import casefile, summary, vtk
+from bioreactors.results.folder import claim, free_path
+from bioreactors.results.plots import Curve, Plot
+from bioreactors.results.result import Result
+from bioreactors.results.tables import read_csv, write_csv
+
+
+def save(result: Result, folder: Path, pictures: bool) -> None:
+    """Claim `folder` and write into it. Under MPI every rank calls this, and rank 0 writes."""
+
+    def claim_and_write() -> None:
+        if shelf := claim(folder):
+            print(f"The earlier result in {folder} is now in {shelf}.", file=sys.stderr)
+        write(result, folder, pictures)
+
+    if mpi := sys.modules.get("mpi4py.MPI"):
+        on_root(mpi.COMM_WORLD, claim_and_write)
+    else:
+        claim_and_write()
+
+
+def begin(result: Result, folder: Path) -> None:
+    """Mark a claimed folder as holding a run that has not ended."""
+    summary.write(replace(result, values={}, status="running"), folder, {})
+    casefile.write(result.case, folder / "case.toml")
+
+
+def write(result: Result, folder: Path, pictures: bool) -> None:
+    """Write into a claimed folder, numbers first. The status says "ok" only once all is there."""
+    begin(result, folder)
+    files: dict[str, Any] = {"fields": [], "cases": [], "pictures": []}
+    try:
+        _write_data(result, folder, files)
+        _write_views(result, folder, files, pictures)
+    except OSError as error:
+        message = f"Not all files could be written to {folder}: {error.strerror}."
+        summary.write(replace(result, status="failed", message=message), folder, files)
+        raise
+    summary.write(result, folder, files)
+
+
+def mark_interrupted(folder: Path) -> None:
+    """Change the status of a run that has to end before it can write its result."""
+    result, files = summary.read(folder)
+    if result.status == "running":
+        result.status, result.message = "interrupted", "Stopped by the user."
+        summary.write(result, folder, files)
+
+
+def load(folder: Path) -> Result:
+    result, files = summary.read(folder)
+    result.case = _read_toml(folder / "case.toml")
+    for name in ("series", "table"):
+        if name in files:
+            setattr(result, name, read_csv(folder / f"{name}.csv", files[name]))
+    result.fields = [vtk.read(entry, folder / "fields") for entry in files.get("fields", [])]
+    result.cases = {Path(name).stem: _read_toml(folder / name) for name in files.get("cases", [])}
+    if files.get("plots"):
+        plots = json.loads((folder / "plots.json").read_text(encoding="utf-8"))
+        result.plots = [
+            Plot(**plot | {"curves": [Curve(**curve) for curve in plot["curves"]]})
+            for plot in plots
+        ]
+    return result
+
+
+def _write_data(result: Result, folder: Path, files: dict[str, Any]) -> None:
+    for name, table in (("series", result.series), ("table", result.table)):
+        if table is not None:
+            write_csv(table, folder / f"{name}.csv", result.display_units)
+            files[name] = {column.name: column.unit for column in table.columns.values()}
+    for stem, case in result.cases.items():
+        path = free_path(folder / f"{safe_name(stem)}.toml")
+        casefile.write(case, path)
+        files["cases"].append(path.name)
+    if result.plots:
+        plots = summary.plain([asdict(plot) for plot in result.plots])
+        write_text(folder / "plots.json", json.dumps(plots))
+        files["plots"] = True
+    for fields in result.fields:
+        files["fields"].append(vtk.write(fields, folder / "fields"))
+
+
+def _write_views(result: Result, folder: Path, files: dict[str, Any], draw: bool) -> None:
+    from bioreactors.results import report
+
+    if draw:
+        from bioreactors.results import figures, pictures
+
+        # Drawn apart and then moved, so that a picture never replaces a file of the user's.
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".drawing") as easel:
+            for path in (*figures.draw(result, Path(easel)), *pictures.draw(result, Path(easel))):
+                files["pictures"].append(path.rename(free_path(folder / path.name)).name)
+    report.write(result, folder, [folder / name for name in files["pictures"]])
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8")) if path.exists() else {}

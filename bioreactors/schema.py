@@ -1,0 +1,198 @@
+"""The building blocks of input schemas: frozen sections, quantities with units, and files."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import core_schema
+
+from bioreactors import units
+from bioreactors.errors import InputError, suggestion
+
+
+def setting(default: Any, description: str, **constraints: Any) -> Any:
+    """A key that may be left out. A default quantity is written as a user would: `"2.7 mm"`."""
+    return Field(default, description=description, validate_default=True, **constraints)
+
+
+def required(description: str, **constraints: Any) -> Any:
+    """A key that must be given."""
+    return Field(description=description, **constraints)
+
+
+class Section(BaseModel):
+    """A table of a case file. Validators report a bad key as `InputError(message, key)`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _recognise_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        recognised = {}
+        for written, value in data.items():
+            key = written if written in fields else str(written).strip().lower()
+            if key not in fields:
+                raise InputError(f"unknown key. {suggestion(key, fields)}", written)
+            if key in recognised:
+                raise InputError("is given twice, in different letter case.", written)
+            recognised[key] = _choice(fields[key].annotation, value, key)
+        return recognised
+
+
+def _choice(annotation: Any, value: Any, key: str) -> Any:
+    """Match a word to one of a key's choices, whatever its letter case."""
+    arguments = [argument for argument in get_args(annotation) if argument is not type(None)]
+    if get_origin(annotation) in (list, tuple) and isinstance(value, list):
+        return [_choice(arguments[0], item, key) for item in value]
+    if get_origin(annotation) is not Literal:
+        return _choice(arguments[0], value, key) if len(arguments) == 1 else value
+    words = {word.lower(): word for word in arguments if isinstance(word, str)}
+    if not isinstance(value, str) or not words:
+        return value
+    if value.strip().lower() not in words:
+        raise InputError(f"'{value}' is not an option. {suggestion(value, words.values())}", key)
+    return words[value.strip().lower()]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Marks a float as a quantity: `Annotated[float, Unit("m", above=0)]`. Bounds are in SI."""
+
+    si: str
+    above: float | None = None
+    least: float | None = None
+    below: float | None = None
+    most: float | None = None
+
+    def validate(self, value: Any) -> float:
+        number = units.to_si(value, self.si)
+        unit = "" if self.si == "1" else f" {units.label(self.si)}"
+        for words, bound, holds in (
+            ("above", self.above, number.__gt__),
+            ("at least", self.least, number.__ge__),
+            ("below", self.below, number.__lt__),
+            ("at most", self.most, number.__le__),
+        ):
+            if bound is not None and not holds(bound):
+                raise InputError(f"must be {words} {bound:g}{unit}, not {number.text}.")
+        return number
+
+    def serialise(self, value: float) -> float | str:
+        if self.si == "1":
+            return float(value)
+        return str(getattr(value, "text", f"{float(value)!r} {self.si}"))
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        # The inner float schema lets a union tell a quantity from a table when it is written out.
+        return core_schema.no_info_wrap_validator_function(
+            lambda value, _: self.validate(value),
+            core_schema.float_schema(),
+            serialization=core_schema.plain_serializer_function_ser_schema(self._serialise_float),
+        )
+
+    def _serialise_float(self, value: Any) -> float | str:
+        if not isinstance(value, int | float):
+            raise TypeError("not a quantity")
+        return self.serialise(value)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        kinds = ["number", "string"] if self.si in ("1", "kg/kg", "rad") else "string"
+        return {"type": kinds, "unit": units.label(self.si)}
+
+
+Number = Annotated[float, Unit("1")]
+Positive = Annotated[float, Unit("1", above=0)]
+NonNegative = Annotated[float, Unit("1", least=0)]
+Fraction = Annotated[float, Unit("1", least=0, most=1)]
+Tolerance = Annotated[float, Unit("1", least=1e-12, most=0.1)]
+Angle = Annotated[float, Unit("rad")]
+Length = Annotated[float, Unit("m", above=0)]
+Position = Annotated[float, Unit("m")]
+Duration = Annotated[float, Unit("s", above=0)]
+Instant = Annotated[float, Unit("s", least=0)]
+Rate = Annotated[float, Unit("1/s", least=0)]
+AngularFrequency = Annotated[float, Unit("rad/s", above=0)]
+Speed = Annotated[float, Unit("m/s", least=0)]
+Diffusivity = Annotated[float, Unit("m^2/s", above=0)]
+FlowRate = Annotated[float, Unit("m^3/s", above=0)]
+Concentration = Annotated[float, Unit("kg/m^3", least=0)]
+Density = Annotated[float, Unit("kg/m^3", above=0)]
+Pressure = Annotated[float, Unit("Pa", above=0)]
+Temperature = Annotated[float, Unit("K", above=0)]
+TemperatureDifference = Annotated[float, Unit(units.TEMPERATURE_DIFFERENCE)]
+
+
+class Inherited(str):
+    """Text from a base case in another folder, to which a path in it stays relative."""
+
+    folder: Path
+
+
+def _existing_file(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path):
+        raise InputError(f"expected the path of a file, not {value!r}.")
+    folder = value.folder if isinstance(value, Inherited) else (info.context or {}).get("folder")
+    path = (folder or Path()) / Path(str(value).replace("\\", "/")).expanduser()
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. A path is relative to the case file.")
+    return path.resolve()
+
+
+def _word(name: str) -> str:
+    if not re.fullmatch(r"[^\W\d]\w*", name):
+        raise InputError(f"the name '{name}' must be letters, digits and _, led by a letter.")
+    return name
+
+
+def _known_unit(text: str) -> str:
+    units.parse_unit(text)
+    return text
+
+
+InputFile = Annotated[
+    Path,
+    PlainValidator(_existing_file),
+    PlainSerializer(lambda path: path, return_type=Any),
+    WithJsonSchema({"type": "string", "format": "path"}),
+]
+Name = Annotated[str, AfterValidator(_word)]
+UnitName = Annotated[str, AfterValidator(_known_unit)]
+
+
+class Output(Section):
+    units: list[UnitName] = setting(
+        [], 'Units for tables and plots, matched by dimension, such as `["h", "g/L", "degC"]`.'
+    )
+
+
+class Limits(Section):
+    """Sizes past which a run is refused before it exhausts the machine."""
+
+    mesh_cells: int = setting(5_000_000, "Most cells in a mesh.", gt=0)
+    image_voxels: int = setting(512**3, "Most voxels in an image.", gt=0)
+    study_runs: int = setting(100_000, "Most runs in a study.", gt=0)
+    formula_depth: int = setting(50, "Deepest nesting in a formula.", gt=0)
+
+
+class Inputs(Section):
+    """What every model's inputs have in common."""
+
+    output: Output = setting({}, "How results are shown.")
+    limits: Limits = setting({}, "Sizes past which a run is refused.")

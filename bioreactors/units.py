@@ -1,0 +1,151 @@
+"""Quantities as users write them, which become SI floats on entry and leave in any unit."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from bioreactors.errors import InputError
+
+if TYPE_CHECKING:
+    import pint
+
+# An absolute temperature has the unit "K". This one is of the same size but has no offset.
+TEMPERATURE_DIFFERENCE = "delta_degC"
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_ALIASES = {"μ": "µ", "º": "°", "℃": "°C", "−": "-", "·": "*", "⋅": "*", "\u00a0": " "}
+
+
+class Written(float):
+    """An SI value that remembers how the user wrote it."""
+
+    text: str
+
+
+@cache
+def registry() -> pint.UnitRegistry:
+    import pint
+
+    units: pint.UnitRegistry = pint.UnitRegistry(on_redefinition="ignore")
+    # An activity is counted, not weighed: it only ever converts to itself.
+    units.define("activity_unit = [activity] = U")
+    return units
+
+
+@cache
+def parse_unit(text: str) -> Any:
+    """A Pint unit from text such as `m^2/h`, `m2/h`, `m²/h`, `g/l`, `h-1` or `°C`."""
+    cleaned = _plain(text)
+    cleaned = re.sub(r"(?<=[A-Za-zµ])(-?\d)(?![\w.])", r"^\1", cleaned)
+    cleaned = re.sub(r"^/", "1/", cleaned)
+    if len(cleaned) > 100 or re.search(r"(\^|\*\*)[^A-Za-zµ]*(\^|\*\*)", cleaned):
+        raise InputError(f"'{text[:100]}' is not a unit.")
+    try:
+        return registry().parse_units("" if cleaned in ("1", "-") else cleaned)
+    except Exception:  # Pint's parser raises many types
+        raise InputError(
+            f"'{text}' is not a known unit. Units are written like m^2/s, g/L, 1/h or degC."
+        ) from None
+
+
+def split(text: str) -> tuple[float, str]:
+    """The number and the unit of a quantity such as `"2.7 mm"`."""
+    match = _QUANTITY.fullmatch(_plain(text))
+    if not match:
+        raise InputError(f"'{text}' is not a number followed by a unit.")
+    digits = match[1]
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
+        raise InputError(f"the comma in '{text}' may mark decimals or thousands. Use a point.")
+    try:
+        return float(digits.replace(",", ".")), match[2]
+    except ValueError:
+        raise InputError(f"'{digits}' is not a number. Leave out thousands marks.") from None
+
+
+def to_si(value: object, unit: str) -> Written:
+    """A quantity, as text with a unit or a plain number if it has none, in the SI `unit`."""
+    if isinstance(value, bool | dict | list):
+        raise InputError(f"expected {_example(unit)}, not {value!r}.")
+    text = value.text if isinstance(value, Written) else str(value)
+    if text.strip().lower().lstrip("+-") in ("nan", "inf"):
+        raise InputError(f"must be finite, not {text}.")
+    number, given = split(text)
+    if not given and unit != "1" and parse_unit(unit).dimensionality:
+        raise InputError(f'{text} has no unit. Write it with one, such as "{text} {label(unit)}".')
+    result = Written(convert(number, given or "1", unit) if given else number)
+    if not math.isfinite(result):
+        raise InputError(f"must be finite, not {text}.")
+    result.text = text
+    return result
+
+
+def convert(values: Any, unit: str, to: str) -> Any:
+    """Numbers or arrays from one unit to another."""
+    factor, offset = _conversion(unit, to)
+    return values * factor + offset
+
+
+def compatible(unit: str, other: str) -> bool:
+    return parse_unit(unit).dimensionality == parse_unit(other).dimensionality
+
+
+def preferred(unit: str, wishes: Iterable[str]) -> str:
+    """The first of the user's units that has the dimension of `unit`, or else `unit` itself."""
+    if unit in ("1", "", TEMPERATURE_DIFFERENCE):
+        return unit
+    return next((wish for wish in wishes if _interchangeable(unit, wish)), unit)
+
+
+def label(unit: str) -> str:
+    """A unit as it is shown to people."""
+    return {TEMPERATURE_DIFFERENCE: "K", "degC": "°C"}.get(unit, unit)
+
+
+def _interchangeable(unit: str, wish: str) -> bool:
+    if not parse_unit(unit).dimensionality:
+        return False  # a wish for per cent must not rescale angles and ratios alike
+    return compatible(unit, wish) and _is_angular(unit) == _is_angular(wish)
+
+
+def _is_angular(unit: str) -> bool:
+    return bool(re.search("radian|degree\\b|revolution|turn|hertz", str(parse_unit(unit))))
+
+
+@cache
+def _conversion(unit: str, to: str) -> tuple[float, float]:
+    if unit == to:
+        return 1.0, 0.0
+    if not compatible(unit, to):
+        raise InputError(f"the unit '{unit}' has the wrong dimension: expected {_example(to)}.")
+    source, target = parse_unit(unit), parse_unit(to)
+    if to == "K" and str(source).startswith("delta_"):
+        raise InputError(f"'{unit}' is a temperature difference. Write degC or K.")
+    quantity = registry().Quantity
+    origin = quantity(0.0, target)
+    factor = (quantity(1.0, source) - quantity(0.0, source)) / (quantity(1.0, target) - origin)
+    is_difference = TEMPERATURE_DIFFERENCE in (unit, to)
+    offset = 0.0 if is_difference else quantity(0.0, source).m_as(target)
+    # Rounded, so that 1 g/L is exactly 1 kg/m^3.
+    return float(f"{factor.m_as(''):.15g}") * _turns(unit, to), offset
+
+
+def _turns(unit: str, to: str) -> float:
+    """Pint takes 1 Hz for 1 rad/s. It is one turn a second."""
+    if not (_is_angular(unit) and _is_angular(to)):
+        return 1.0
+    source, target = ("hertz" in str(parse_unit(name)) for name in (unit, to))
+    return (2 * math.pi) ** (source - target)
+
+
+def _example(unit: str) -> str:
+    if unit == "1":
+        return "a plain number"
+    return f'a quantity in {label(unit)} or a unit like it, such as "1 {label(unit)}"'
+
+
+def _plain(text: str) -> str:
+    return text.translate(str.maketrans(_ALIASES)).strip()
