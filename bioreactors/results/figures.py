@@ -1,0 +1,163 @@
+"""Draw a result's plots with Matplotlib, in the units that its case asks for."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bioreactors import units
+from bioreactors.files import safe_name
+from bioreactors.results.folder import free_path
+from bioreactors.results.plots import Curve, Plot
+from bioreactors.results.result import Result
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999999")
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "dashed": {"linestyle": "--"},
+    "points": {"linestyle": "none", "marker": "o", "markerfacecolor": "white", "zorder": 3},
+    "line_points": {"marker": "o", "markersize": 4},
+}
+_LOOK: Any = {
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 11,
+    "axes.axisbelow": True,
+    "figure.constrained_layout.use": True,
+    "grid.color": "#e6e6e6",
+    "legend.edgecolor": "none",
+    "legend.fontsize": 9,
+    "savefig.dpi": 120,
+    "text.usetex": False,
+}
+_LEGEND_FITS_INSIDE = 6
+_MOST_IN_LEGEND = 16
+
+
+def draw(result: Result, folder: Path) -> list[Path]:
+    """Write one PNG for each plot name, and return the files."""
+    panels: dict[str, list[Plot]] = {}
+    for plot in result.plots:
+        panels.setdefault(plot.name, []).append(plot)
+    paths = []
+    for name, plots in panels.items():
+        path = free_path(folder / f"{safe_name(name)}.png")
+        try:
+            with house_style():
+                _figure(plots, result.display_units).savefig(path)
+            paths.append(path)
+        except (ValueError, OverflowError) as error:  # such as no positive value on a log axis
+            result.warnings.append(f"The plot '{name}' could not be drawn: {error}")
+    return paths
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_LOOK), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks, empty log axes
+        yield
+
+
+def literal(text: str) -> str:
+    """User text that Matplotlib will not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def axis_label(name: str, unit: str | None) -> str:
+    return literal(f"{name} [{units.label(unit)}]" if unit and unit != "1" else name)
+
+
+def _figure(plots: list[Plot], wishes: list[str]) -> Figure:
+    columns = 2 if len(plots) == 4 else min(len(plots), 3)
+    rows = math.ceil(len(plots) / columns)
+    width, height = (6.6, 4.2) if len(plots) == 1 else (5.0, 3.7)
+    if any(len(_labelled(plot)) > _LEGEND_FITS_INSIDE for plot in plots):
+        width += 1.6
+    figure = Figure(figsize=(width * columns, height * rows))
+    for number, plot in enumerate(plots, start=1):
+        _panel(figure.add_subplot(rows, columns, number), plot, wishes)
+    return figure
+
+
+def _panel(axes: Axes, plot: Plot, wishes: list[str]) -> None:
+    x_unit, y_unit = (units.preferred(unit or "1", wishes) for unit in (plot.x_unit, plot.y_unit))
+    colours = _colours(plot.curves)
+    bars = [curve for curve in plot.curves if curve.style == "bars"]
+    names = list(dict.fromkeys(x for curve in plot.curves for x in _names(curve)))
+    # Names need room, so they run down the side, and the values across.
+    across, up = (axes.yaxis, axes.xaxis) if names else (axes.xaxis, axes.yaxis)
+    handles = {}
+    for curve in plot.curves:
+        places = [names.index(name) for name in _names(curve)]
+        x = np.array(places, dtype=float) if names else _converted(curve.x, plot.x_unit, x_unit)
+        y = _converted(curve.y, plot.y_unit, y_unit)
+        colour = colours[curve.group or curve.label]
+        handle: Any
+        if curve.style == "bars":
+            width = 0.8 * min(np.diff(np.unique(x)), default=1) / len(bars)
+            shift = [id(bar) for bar in bars].index(id(curve)) - (len(bars) - 1) / 2
+            handle = (axes.barh if names else axes.bar)(x + shift * width, y, width, color=colour)
+        else:
+            style = _STYLES["line_points" if y.size == 1 and curve.style == "line" else curve.style]
+            (handle,) = axes.plot(*((y, x) if names else (x, y)), color=colour, **style)
+        handles[id(curve)] = handle
+
+    if names:
+        across.set_ticks(range(len(names)), [literal(name) for name in names])
+        across.set_inverted(True)
+    log_across, log_up = (plot.log_y, False) if names else (plot.log_x, plot.log_y)
+    axes.set_xscale("log" if log_across else "linear")
+    if log_up:
+        axes.set_yscale("log")
+    across.set_label_text(axis_label(plot.x_label, x_unit))
+    up.set_label_text(axis_label(plot.y_label, y_unit))
+    axes.set_title(literal(textwrap.fill(plot.title, 56)), loc="left")
+    axes.grid(True, axis="x" if names else "both")
+    if plot.equal_axes:
+        axes.set_aspect("equal", adjustable="datalim")
+    _legend(axes, [(handles[id(curve)], curve.label) for curve in _labelled(plot)], plot)
+
+
+def _legend(axes: Axes, entries: list[tuple[Any, str]], plot: Plot) -> None:
+    if not entries or [label for _, label in entries] == [plot.y_label]:
+        return
+    picks = np.unique(np.linspace(0, len(entries) - 1, _MOST_IN_LEGEND).round().astype(int))
+    outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    axes.legend(
+        [entries[pick][0] for pick in picks],
+        [literal(entries[pick][1]) for pick in picks],
+        **(outside if len(entries) > _LEGEND_FITS_INSIDE else {}),
+    )
+
+
+def _labelled(plot: Plot) -> list[Curve]:
+    return [curve for curve in plot.curves if curve.label]
+
+
+def _names(curve: Curve) -> list[str]:
+    """The x values if they are names, such as those of parameters, and else nothing."""
+    x = np.ravel(curve.x)
+    return [str(name) for name in x] if x.size and isinstance(x[0], str) else []
+
+
+def _converted(values: Any, unit: str | None, to: str) -> np.ndarray:
+    return units.convert(np.atleast_1d(np.asarray(values, dtype=float)), unit or "1", to)
+
+
+def _colours(curves: list[Curve]) -> dict[str, Any]:
+    groups = list(dict.fromkeys(curve.group or curve.label for curve in curves))
+    if len(groups) <= len(PALETTE):
+        return dict(zip(groups, PALETTE, strict=False))
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(groups)))
+    return dict(zip(groups, shades, strict=True))
