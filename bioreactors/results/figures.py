@@ -80,10 +80,10 @@ def axis_label(name: str, unit: str | None) -> str:
 
 def _figure(plots: list[Plot], wishes: list[str]) -> Figure:
     columns = 2 if len(plots) == 4 else min(len(plots), 3)
-    rows = math.ceil(len(plots) / columns)
     width, height = (6.6, 4.2) if len(plots) == 1 else (5.0, 3.7)
     if any(len(_labelled(plot)) > _LEGEND_FITS_INSIDE for plot in plots):
-        width += 1.6
+        width, columns = width + 1.6, min(columns, 2)
+    rows = math.ceil(len(plots) / columns)
     figure = Figure(figsize=(width * columns, height * rows))
     for number, plot in enumerate(plots, start=1):
         _panel(figure.add_subplot(rows, columns, number), plot, wishes)

@@ -28,10 +28,7 @@ _PATIENCE_SECONDS = 600
 _WINDOW = "VTK_DEFAULT_OPENGL_WINDOW"
 _MOST_STEADY_FIELDS, _MOST_TRANSIENT_FIELDS = 6, 4
 _MOMENTS = (0.15, 0.5, 1.0)  # how far through its frames a transient is shown
-RENDERER_MEND = (
-    "Install a software renderer (on Debian or Ubuntu: sudo apt-get install libosmesa6), "
-    "and check it with `bioreactors doctor`."
-)
+RENDERER_MEND = "Install a software renderer. On Debian or Ubuntu: sudo apt-get install libosmesa6"
 
 
 class RenderError(RuntimeError):
@@ -113,6 +110,7 @@ def _render(scenes: list[tuple[FieldSet, list[_Panel]]]) -> list[tuple[np.ndarra
                 points=fields.points,
                 cells=fields.cells,
                 cell_type=fields.cell_type,
+                regions=fields.regions,
                 symmetry=fields.symmetry,
                 values=[panel.values for panel in panels],
                 limits=[panel.limits for panel in panels],

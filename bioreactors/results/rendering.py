@@ -15,6 +15,8 @@ import pyvista as pv
 _PIXELS = 700
 _KEPT_ANGLE = 270  # degrees of a revolved body that are shown
 _MOST_SLENDER = 6  # a thinner body is widened, or it would show as a line
+_Y_UP = ((1.0, 0.6, 1.25), (0, 1, 0))
+_Z_UP = ((1.25, 1.0, 0.75), (0, 0, 1))
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,26 @@ def view(grid: Any, symmetry: str) -> View:
     elif dimension == 2:
         caption += f", height {_length(sides[1])}"
     grid.points /= max(sides.max(), reach)
-
-    if dimension == 3:
-        return _cut_open(grid, f"{caption}, with a quarter cut away")
-    if dimension == 1:
-        section = _swept(grid, symmetry)
-    else:
+    if dimension == 2:
         caption += _widen(grid, revolved=symmetry != "planar")
-        section = _surface(grid)
-    if symmetry == "planar":
-        return View([section], [_outline(section)], caption)
-    return _revolved(section, f"{caption}, with a quarter cut away")
+    is_flat = dimension < 3 and symmetry == "planar"
+
+    # One region at a time, because VTK's filters merge the points on the two sides of a jump.
+    regions = grid.cell_data["region"]
+    surfaces, outlines = [], []
+    for number in np.unique(regions):
+        part = grid.extract_cells(regions == number)
+        if dimension == 3:
+            faces, edges = _cut_open(part, np.array(grid.center))
+        else:
+            section = _swept(part, symmetry) if dimension == 1 else _surface(part)
+            faces, edges = ([section], [_outline(section)]) if is_flat else _revolved(section)
+        surfaces += [each for each in faces if each.n_cells]
+        outlines += [each for each in edges if each.n_cells]
+    if is_flat:
+        return View(surfaces, outlines, caption)
+    camera = _Z_UP if dimension == 3 else _Y_UP
+    return View(surfaces, outlines, f"{caption}, with a quarter cut away", camera)
 
 
 def _length(metres: float) -> str:
@@ -75,7 +86,6 @@ def _surface(grid: Any) -> Any:
 
 
 def _outline(surface: Any) -> Any:
-    """The edges of every region, since regions share no points."""
     return surface.extract_feature_edges(
         boundary_edges=True, feature_edges=False, manifold_edges=False, non_manifold_edges=False
     )
@@ -91,41 +101,33 @@ def _swept(line: Any, symmetry: str) -> Any:
     return profile.extrude((0, height, 0), capping=False).triangulate()
 
 
-def _revolved(section: Any, caption: str) -> View:
+def _revolved(section: Any) -> tuple[list[Any], list[Any]]:
+    """The faces and edges of a section turned about the y axis."""
     outline = _outline(section)
     skin = outline.extrude_rotate(
         resolution=90, angle=_KEPT_ANGLE, capping=False, rotation_axis=(0, 1, 0)
     )
-    return View(
-        [section, section.rotate_y(_KEPT_ANGLE), skin.triangulate()],
-        [outline, outline.rotate_y(_KEPT_ANGLE)],
-        caption,
-        ((1.0, 0.6, 1.25), (0, 1, 0)),
-    )
+    faces = [section, section.rotate_y(_KEPT_ANGLE), skin.triangulate()]
+    return faces, [outline, outline.rotate_y(_KEPT_ANGLE)]
 
 
-def _cut_open(grid: Any, caption: str) -> View:
-    # Slightly off centre, where a symmetric mesh has faces that a plane would graze.
-    x, y, _ = centre = np.array(grid.center) + 1.3e-4
+def _cut_open(grid: Any, centre: np.ndarray) -> tuple[list[Any], list[Any]]:
+    """The faces and edges of a body without the quarter beyond `centre` in both x and y."""
+    centre = centre + 1.3e-4  # a symmetric mesh has faces that a central plane would graze
     skin = _surface(grid)
-    back, front = skin.clip("x", centre, return_clipped=True)
+    back, front = skin.clip("x", origin=centre, return_clipped=True)
     cuts = []
     for axis, other in ((0, "y"), (1, "x")):
-        along = grid.points[grid.cell_connectivity.reshape(grid.n_cells, -1), axis]
-        margin = 0.2 * np.ptp(along, axis=1)  # a curved cell bulges past its nodes
-        near = (along.min(axis=1) - margin < centre[axis]) & (
-            centre[axis] < along.max(axis=1) + margin
-        )
+        along = grid.points[grid.cell_connectivity.reshape(grid.n_cells, -1), axis] - centre[axis]
+        near = (along.min(axis=1) <= 0) & (along.max(axis=1) >= 0)
         if near.any():
-            cut = grid.extract_cells(near).slice("xy"[axis], centre)
-            cuts += [cut.clip(other, centre, invert=False)] if cut.n_cells else []
-    kept = [back, front.clip("y", centre) if front.n_cells else front]
+            cut = grid.extract_cells(near).slice("xy"[axis], origin=centre)
+            cuts += [cut.clip(other, origin=centre, invert=False)] if cut.n_cells else []
     edges = skin.extract_feature_edges(50, boundary_edges=False, non_manifold_edges=False)
     if edges.n_cells:
-        ends = edges.cell_centers().points
-        edges = edges.extract_cells((ends[:, 0] < x) | (ends[:, 1] < y))
-    outlines = [edges, *(_outline(cut) for cut in cuts if cut.n_cells)]
-    return View([*kept, *cuts], outlines, caption, ((1.25, 1.0, 0.75), (0, 0, 1)))
+        edges = edges.extract_cells((edges.cell_centers().points < centre)[:, :2].any(axis=1))
+    faces = [back, front.clip("y", origin=centre) if front.n_cells else front, *cuts]
+    return faces, [edges, *(_outline(cut) for cut in cuts if cut.n_cells)]
 
 
 def render(scene: View, limits: np.ndarray, colours: np.ndarray) -> np.ndarray:
@@ -139,19 +141,19 @@ def render(scene: View, limits: np.ndarray, colours: np.ndarray) -> np.ndarray:
             nan_color="#d9d9d9",
             show_scalar_bar=False,
             lighting=solid,
-            ambient=0.55,
+            ambient=0.5,  # with diffuse it makes 1, so that unlit colours match the colour bar
             diffuse=0.5,
         )
         for surface in scene.surfaces
-        if surface.n_cells
     ]
+    eye, up = scene.camera or ((0, 0, 1), (0, 1, 0))
     for outline in scene.outlines:
-        if outline.n_cells:
-            plotter.add_mesh(outline, color="#222222", line_width=1.3, lighting=False)
+        lifted = outline.translate(0.004 * np.array(eye))  # or its own face would half hide it
+        plotter.add_mesh(lifted, color="#222222", line_width=1.3, lighting=False)
     plotter.enable_parallel_projection()
-    plotter.view_vector(*(scene.camera or ((0, 0, 1), (0, 1, 0))))
+    plotter.view_vector(eye, up)
     if not solid:
-        width, height = np.ptp(scene.surfaces[0].points, axis=0)[:2]
+        width, height = np.diff(plotter.bounds)[[0, 2]]
         across = int(_PIXELS * min(2, max(1, width / height)))
         plotter.window_size = (across, _PIXELS)
         plotter.camera.parallel_scale = 0.51 * max(height, width * _PIXELS / across)
@@ -184,6 +186,7 @@ def _run(job: Path) -> None:
     cells = np.column_stack([np.full(count, nodes), data["cells"]])
     types = np.full(count, data["cell_type"], dtype=np.uint8)
     grid = pv.UnstructuredGrid(cells.ravel(), types, data["points"].astype(float))
+    grid.cell_data["region"] = data["regions"]
     for number, values in enumerate(data["values"]):
         grid.point_data[str(number)] = values
     scene = view(grid, str(data["symmetry"]))
