@@ -20,10 +20,14 @@ def launched() -> bool:
     return any(name in os.environ for name in _RANK_VARIABLES)
 
 
+def mpiexec() -> str | None:
+    """The launcher, by preference the one beside the interpreter: it suits the MPI of mpi4py."""
+    return shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+
+
 def relaunch(ranks: int) -> NoReturn:
     """Replace this process with the same command under `mpiexec`."""
-    # The launcher beside the interpreter belongs to the MPI library that mpi4py loads.
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    launcher = mpiexec()
     if launcher is None:
         raise InputError("there is no mpiexec. `bioreactors doctor` says how to get it.", "-n")
     command = [launcher, "-n", str(ranks), sys.executable, "-m", "bioreactors", *sys.argv[1:]]
