@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from bioreactors.errors import InputError, suggestion
 from bioreactors.geometry.data import MeshData, Symmetry
+from bioreactors.geometry.simplices import node_weights
 from bioreactors.parallel import collectively
 
 
@@ -99,7 +100,7 @@ def distribute(
     return Domain(
         mesh=mesh,
         region_names=list(data.regions),
-        cell_regions=_for_local_cells(mesh, regions),
+        cell_regions=for_local_cells(mesh, regions),
         boundaries={name: _local_facets(mesh, each) for name, each in data.boundaries.items()},
         scale=data.scale,
         symmetry=data.symmetry,
@@ -121,7 +122,7 @@ def _create_mesh(data: MeshData, comm: MPI.Comm, ghosts: bool) -> dolfinx.mesh.M
         basix.LagrangeVariant.equispaced,
         shape=(data.points.shape[1],),
     )
-    cells = data.cells[:, _from_gmsh_order(data)]
+    cells = data.cells[:, _from_gmsh_order(data, element)]
     mode = dolfinx.mesh.GhostMode.shared_facet if ghosts else dolfinx.mesh.GhostMode.none
     partitioner = dolfinx.mesh.create_cell_partitioner(mode, 2) if comm.size > 1 else None
     mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), data.points, partitioner)
@@ -130,12 +131,17 @@ def _create_mesh(data: MeshData, comm: MPI.Comm, ghosts: bool) -> dolfinx.mesh.M
     return mesh
 
 
-def _from_gmsh_order(data: MeshData) -> np.ndarray:
+def _from_gmsh_order(data: MeshData, element: Any) -> np.ndarray:
     cell_type = dolfinx.mesh.to_type(data.cell_type)
+    if data.order > 3 and data.cell_type in ("triangle", "tetrahedron"):  # past DOLFINx's tables
+        points = element.basix_element.points * data.order
+        return (
+            abs(points[:, None] - node_weights(data.dimension, data.order)[:, 1:]).sum(2).argmin(1)
+        )
     return np.asarray(dolfinx.io.gmsh.cell_perm_array(cell_type, data.cells.shape[1]))
 
 
-def _for_local_cells(mesh: dolfinx.mesh.Mesh, values: np.ndarray) -> np.ndarray:
+def for_local_cells(mesh: dolfinx.mesh.Mesh, values: np.ndarray) -> np.ndarray:
     """Hand each rank the entries of rank 0's `values` that belong to its cells."""
     wanted = mesh.comm.gather(np.asarray(mesh.topology.original_cell_index))
     return mesh.comm.scatter(wanted and [values[cells] for cells in wanted])
