@@ -1,0 +1,186 @@
+"""A cell's mesh on all ranks, and the few forms from which every closure problem is built.
+
+Each piece of the mesh has nodes of its own. So a property of a phase is a weight on nodes, and
+the forms need no coefficients: one compiled kernel serves every geometry and material.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from bioreactors.closure.medium import Medium
+from bioreactors.fem.domain import distribute, for_local_cells
+from bioreactors.fem.forms import compile_form
+from bioreactors.fem.periodic import Seams
+from bioreactors.geometry.cells.frames import Frame
+from bioreactors.geometry.cells.periodicity import Networks, find_networks
+from bioreactors.geometry.cells.pieces import take_apart
+from bioreactors.geometry.data import MeshData
+
+
+class Pieces:
+    """The mesh, whatever the degree."""
+
+    def __init__(self, build: Callable[[], tuple[MeshData, Frame]], comm: MPI.Comm) -> None:
+        found: dict[str, Any] = {"labels": None, "facts": None}
+
+        def taken_apart() -> MeshData:
+            whole, frame = build()
+            mesh, labels = take_apart(whole)
+            firsts = np.unique(labels, return_index=True)[1]
+            regions = np.zeros(len(firsts), int)
+            for number, cells in enumerate(mesh.regions.values()):
+                regions[labels[cells]] = number
+            found.update(labels=labels, facts=(frame, firsts, regions, len(labels)))
+            return mesh
+
+        self.domain = distribute(taken_apart, comm, ghosts=False)
+        self.comm = self.domain.comm
+        self.frame: Frame
+        self.frame, self.first_cells, self.regions, self.cell_count = comm.bcast(found["facts"])
+        #: The piece of each local cell.
+        self.labels = for_local_cells(self.domain.mesh, found["labels"])
+        self.seams = Seams(self.domain, self.frame, self.labels)
+        touches = np.zeros((len(self.regions), self.frame.dimension, 2), int)
+        facets, axes = np.nonzero(self.seams.faces)
+        sides = (self.seams.faces[facets, axes] + 1) // 2
+        touches[self.labels[self.seams.cells[facets]], axes, sides] = 1
+        self._touches = comm.allreduce(touches) > 0
+
+    @property
+    def phases(self) -> list[str]:
+        return self.domain.region_names
+
+    def networks(self, phases: Collection[str], keep_sealed: bool = False) -> Networks:
+        active = np.isin(self.phases, list(phases))[self.regions]
+        return find_networks(active, self.seams.links, self._touches, self.frame, keep_sealed)
+
+    def walls(self) -> np.ndarray:
+        """Which of the outer facets hold the fluid back."""
+        seams, fluid = self.seams, self.phases.index("fluid")
+        is_open = (seams.facing == fluid) | (seams.faces * self.frame.mirrors).any(axis=1)
+        return (self.domain.cell_regions[seams.cells] == fluid) & ~is_open
+
+
+class Grid:
+    """Lagrange elements of one degree. Arrays of nodal values include the ghosts."""
+
+    def __init__(self, pieces: Pieces, degree: int) -> None:
+        self.pieces, self.degree, self.frame = pieces, degree, pieces.frame
+        self.space = pieces.domain.space(degree)
+        self.owned = self.space.dofmap.index_map.size_local
+        #: The piece of each node.
+        self.labels = self.on_nodes(pieces.labels, degree)
+        self._u, self._v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        self._dx = ufl.dx(metadata={"quadrature_degree": 2 * degree})
+
+    def on_nodes(self, values: np.ndarray, degree: int) -> np.ndarray:
+        """Spread values that are constant on each piece from the cells to the nodes."""
+        dofmap = self.pieces.domain.space(degree).dofmap
+        nodal = np.zeros(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, values.dtype)
+        nodal[dofmap.list] = values[:, None]
+        return nodal
+
+    def weights(self, values: Mapping[str, float]) -> np.ndarray:
+        """A value for each phase, and 0 for the others, at each node."""
+        table = np.array([values.get(phase, 0.0) for phase in self.pieces.phases], float)
+        return table[self.pieces.regions[self.labels]]
+
+    def vector(self, values: np.ndarray) -> PETSc.Vec:
+        vector = PETSc.Vec().createMPI((self.owned, None), comm=self.pieces.comm)
+        vector.array[:] = values[: self.owned]
+        return vector
+
+    def nodal(self, vector: PETSc.Vec) -> np.ndarray:
+        shared = dolfinx.la.vector(self.space.dofmap.index_map)
+        shared.array[: self.owned] = vector.array_r
+        shared.scatter_forward()
+        return shared.array.copy()
+
+    def total(self, values: np.ndarray) -> float:
+        return self.pieces.comm.allreduce(float(values[: self.owned].sum()))
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """The integral of each node's function."""
+        return self.load(source=1.0)
+
+    @cached_property
+    def slopes(self) -> list[np.ndarray]:
+        """The integral of each node's function's slope, along each axis."""
+        return [self.load(flux=axis) for axis in np.eye(self.frame.dimension)]
+
+    def load(self, source: Any = 0.0, flux: Any = 0.0) -> np.ndarray:
+        """∫ source v + flux·∇v, for a nodal source and a uniform flux."""
+        form, function, constant = self._load_form
+        function.x.array[:], constant.value[:] = source, flux
+        vector = dolfinx.fem.assemble_vector(form)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        vector.scatter_forward()
+        return vector.array.copy()
+
+    def conduction(self, medium: Medium) -> PETSc.Mat:
+        """∫ k ∇u·∇v over the permeable phases, plus ∫ k_f [u][v] over their films."""
+        matrix = _assembled(self._stiffness_form)
+        weights = self.weights(
+            {p: material.conductivity for p, material in medium.materials.items()}
+        )
+        matrix.diagonalScale(L=self.vector(weights))
+        seams, regions = self.pieces.seams, self.pieces.domain.cell_regions
+        permeable = [(n, p) for n, p in enumerate(self.pieces.phases) if p in medium.materials]
+        for (inner, first), (outer, second) in combinations(permeable, 2):
+            if film := medium.film(first, second):
+                surface = self.surface((regions[seams.cells] == inner) & (seams.facing == outer))
+                matrix.axpy(film, surface.ptap(seams.jump(self.degree, inner, outer)))
+        return matrix
+
+    def transport(self, velocity: Sequence[Any], storage: float = 0.0) -> PETSc.Mat:
+        """∫ (velocity·∇u + storage u) v, for a nodal velocity."""
+        form, components, constant = self._transport_form
+        constant.value = storage
+        for function, values in zip(components, velocity, strict=True):
+            function.x.array[:] = values
+        return _assembled(form)
+
+    def surface(self, chosen: np.ndarray) -> PETSc.Mat:
+        """∫ u v over the chosen outer facets."""
+        mesh = self.pieces.domain.mesh
+        tags = dolfinx.mesh.meshtags(
+            mesh, mesh.topology.dim - 1, self.pieces.seams.facets[chosen], 1
+        )
+        ds = ufl.ds(1, domain=mesh, subdomain_data=tags, degree=2 * self.degree + 1)
+        return _assembled(compile_form(self._u * self._v * ds))
+
+    @cached_property
+    def _stiffness_form(self) -> Any:
+        return self._compiled(ufl.dot(ufl.grad(self._u), ufl.grad(self._v)))
+
+    @cached_property
+    def _load_form(self) -> tuple[Any, Any, Any]:
+        source = dolfinx.fem.Function(self.space)
+        flux = dolfinx.fem.Constant(self.space.mesh, np.zeros(self.frame.dimension))
+        return self._compiled(source * self._v + ufl.dot(flux, ufl.grad(self._v))), source, flux
+
+    @cached_property
+    def _transport_form(self) -> tuple[Any, list[Any], Any]:
+        velocity = [dolfinx.fem.Function(self.space) for _ in range(self.frame.dimension)]
+        storage = dolfinx.fem.Constant(self.space.mesh, 0.0)
+        rate = ufl.dot(ufl.as_vector(velocity), ufl.grad(self._u)) + storage * self._u
+        return self._compiled(rate * self._v), velocity, storage
+
+    def _compiled(self, integrand: Any) -> Any:
+        return compile_form(integrand * self._dx, vectorise=self.frame.dimension == 3)
+
+
+def _assembled(form: Any) -> PETSc.Mat:
+    matrix = dolfinx.fem.petsc.assemble_matrix(form)
+    matrix.assemble()
+    return matrix

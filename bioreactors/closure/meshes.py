@@ -1,0 +1,112 @@
+"""For each kind of geometry, a sequence of ever finer meshes."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bioreactors.closure.inputs import Cell
+from bioreactors.errors import InputError
+from bioreactors.geometry.cells.build import closure_mesh
+from bioreactors.geometry.cells.frames import Frame
+from bioreactors.geometry.cells.layouts import lay_out, outlines
+from bioreactors.geometry.data import MeshData
+from bioreactors.schema import Limits
+
+_COARSEST = 7.0  # elements round a circle
+_STEP = 2 ** (1 / 4)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a problem needs of a mesh."""
+
+    #: The permeable phases; or None if only the fluid counts, whatever lies beside it.
+    phases: tuple[str, ...] | None
+    #: Axes along which a flow breaks any mirror symmetry.
+    flowing: tuple[int, ...] = ()
+    is_section: bool = False
+
+
+@dataclass(frozen=True)
+class Meshes:
+    build: Callable[[int], tuple[MeshData, Frame]]
+    #: How much finer each step is than the one before.
+    ratio: float
+    first: int = 0
+    #: At a step, the relative error that comes of the mesh's shape, whatever the degree.
+    shape_error: Callable[[int], float] = lambda _: 0.0
+    #: Whether the solution may be singular at corners, and so gain less from each degree.
+    is_sharp: bool = True
+    warnings: tuple[str, ...] = ()
+
+
+def meshes_for(cell: Cell, request: Request, difficulty: float, limits: Limits) -> Meshes:
+    """`difficulty` scales the resolution at which a built-in geometry starts."""
+    if cell.geometry.mesh or cell.geometry.image:
+        return _from_file(cell, request, limits)
+    layout = lay_out(cell.geometry)
+    if request.phases is None:
+        layout = outlines(layout)
+    else:
+        require_materials({body.phase for body in layout.bodies}, request.phases)
+    mirrors = [cell.numerics.symmetry and a not in request.flowing for a in range(layout.dimension)]
+    if cell.geometry.duct:
+        mirrors = [True, True]
+    wanted = difficulty * {2: 12, 3: 8}[layout.dimension] * (1e-4 / cell.tolerance) ** (1 / 7)
+    is_curved = any(body.is_round for body in layout.bodies)
+
+    def resolution(step: int) -> float:
+        return cell.numerics.resolution or _COARSEST * _STEP**step
+
+    return Meshes(
+        lambda step: closure_mesh(
+            layout, request.phases or ["fluid"], resolution(step), 4, mirrors
+        ),
+        _STEP,
+        first=max(round(np.log(wanted / _COARSEST) / np.log(_STEP)), 0),
+        # Quartic arcs that span an angle a enclose a volume that is off by 5e-5 a^6.
+        shape_error=lambda step: 1e-4 * (2 * np.pi / resolution(step)) ** 6 * is_curved,
+        is_sharp=layout.is_sharp,
+    )
+
+
+def require_materials(present: Collection[str], permeable: Collection[str]) -> None:
+    if "biofilm" in present and "biofilm" not in permeable:
+        message = "is required, since the cell has biofilm. Add it, with the diffusivity there."
+        raise InputError(message, "biofilm")
+
+
+def _from_file(cell: Cell, request: Request, limits: Limits) -> Meshes:
+    from bioreactors.geometry.cells import imported, voxels
+    from bioreactors.geometry.subdivision import halved
+
+    geometry = cell.geometry
+    is_script = geometry.mesh is not None and geometry.mesh.suffix.lower().startswith(".geo")
+
+    def build(step: int) -> tuple[MeshData, Frame]:
+        if geometry.image:
+            mesh, frame = voxels.read_voxels(geometry, limits.image_voxels).mesh(limits.mesh_cells)
+        else:
+            factor = _STEP ** (-step * is_script)
+            mesh, frame = imported.read_cell(
+                geometry, limits.mesh_cells, factor, request.is_section
+            )
+        if request.phases is not None:
+            require_materials(mesh.regions, request.phases)
+        mesh = imported.only(mesh, request.phases or ["fluid"])
+        for _ in range(0 if is_script else step):
+            mesh = halved(mesh)
+        for axis in request.flowing:
+            if axis < frame.dimension and frame.mirrors[axis]:
+                mesh, frame = imported.unfolded(mesh, frame, axis)
+        return mesh, frame
+
+    if is_script:
+        return Meshes(build, _STEP)
+    what = "voxelisation" if geometry.image else "shape of the mesh"
+    return replace(Meshes(build, 2.0), warnings=(caveat(what),))
+
+
+def caveat(what: str) -> str:
+    return f"The error estimate covers the solve and not the {what}, which is taken as exact."

@@ -1,0 +1,122 @@
+"""Solve on ever finer meshes until the estimated error is within the tolerance."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from petsc4py import PETSc
+
+from bioreactors.closure.coefficients import Coefficients, Solution, errors_by_degree
+from bioreactors.closure.grid import Grid, Pieces
+from bioreactors.closure.inputs import Cell
+from bioreactors.closure.meshes import Meshes, Request, meshes_for
+from bioreactors.closure.volumes import sealed_warning
+from bioreactors.context import Context
+from bioreactors.errors import InputError
+from bioreactors.schema import Limits
+
+# A mesh that comes fine already starts at a degree that keeps it to this many unknowns.
+_COMFORTABLE = 300_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    request: Request
+    solve: Callable[[Grid], Solution]
+    has_flow: bool = False
+    difficulty: float = 1.0
+
+
+def refine(problem: Problem, cell: Cell, context: Context, limits: Limits) -> Coefficients:
+    meshes = meshes_for(cell, problem.request, problem.difficulty, limits)
+    numerics, step, degree = cell.numerics, meshes.first, 0
+    history: list[float] = []
+    while True:
+        context.progress(f"Cell: meshing for {problem.name}")
+        key = "cell mesh", cell.geometry, numerics, problem.request, step
+        pieces, grids = context.cached(key, partial(_mesh, meshes, step, context))
+        cost = partial(_unknowns, pieces, problem.has_flow)
+        degree = degree or numerics.degree or _first_degree(cost, problem, cell)
+        if problem.has_flow and degree < 3:
+            raise InputError(
+                "must be 3 or 4 for a flow, to leave room for an estimate.", "numerics.degree"
+            )
+        context.progress(f"Cell: {problem.name}, about {cost(degree):,} unknowns")
+        if degree not in grids:
+            grids[degree] = Grid(pieces, degree)
+        solution = problem.solve(grids[degree])
+        PETSc.garbage_cleanup(pieces.comm)
+        result = _estimated(solution, meshes, step, pieces)
+        # Every rank must take the same turn, even if their sums differ in the last digit.
+        history.append(excess := context.comm.bcast(result.worst()[0] / cell.tolerance))
+        if excess <= 1 or numerics.resolution or has_stalled(history):
+            break
+        if degree < 4 and not numerics.degree and cost(degree + 1) <= numerics.max_unknowns:
+            degree += 1
+            continue
+        room = (numerics.max_unknowns / cost(degree)) ** (1 / pieces.frame.dimension)
+        room = min(room, (limits.mesh_cells / pieces.cell_count) ** (1 / pieces.frame.dimension))
+        if room < meshes.ratio:
+            break
+        wanted = min((1.3 * excess) ** (1 / 6), 2)
+        step += min(math.ceil(math.log(wanted, meshes.ratio)), int(math.log(room, meshes.ratio)))
+    result.warnings += shortfall(result, cell, problem.name)
+    result.fields = solution.fields() if context.keep_fields else []
+    return result
+
+
+def _mesh(meshes: Meshes, step: int, context: Context) -> tuple[Pieces, dict[int, Grid]]:
+    return Pieces(partial(meshes.build, step), context.comm), {}
+
+
+def _unknowns(pieces: Pieces, has_flow: bool, degree: int) -> int:
+    dimension = pieces.frame.dimension
+    nodes = pieces.cell_count * degree**dimension / math.factorial(dimension)
+    return round(nodes * {2: 1.05, 3: 1.25}[dimension] * (dimension + 0.5 if has_flow else 1))
+
+
+def _first_degree(cost: Callable[[int], int], problem: Problem, cell: Cell) -> int:
+    most, lowest = cell.numerics.max_unknowns, 3 if problem.has_flow else 2
+    if cost(lowest) > most:
+        message = (
+            f"the coarsest solve needs about {cost(lowest):,}. Raise it, or simplify the cell."
+        )
+        raise InputError(message, "numerics.max_unknowns")
+    if cell.geometry.mesh or cell.geometry.image:
+        most = min(most, _COMFORTABLE)
+    return next((degree for degree in (4, 3) if cost(degree) <= most), lowest)
+
+
+def _estimated(solution: Solution, meshes: Meshes, step: int, pieces: Pieces) -> Coefficients:
+    least = 1.0 if meshes.is_sharp else 0.4
+    return Coefficients(
+        values=solution.sequence[-1],
+        errors=errors_by_degree(solution.sequence, least, meshes.shape_error(step)),
+        length=pieces.frame.length,
+        fractions=solution.fractions,
+        sealed=solution.sealed,
+        unknowns=solution.unknowns,
+        iterations=solution.iterations,
+        warnings=[*solution.warnings, *sealed_warning(solution.sealed), *meshes.warnings],
+    )
+
+
+def has_stalled(history: list[float]) -> bool:
+    """Two refinements in a row have gained nothing, as when rounding is all that is left."""
+    return len(history) > 2 and min(history[-2:]) > 0.9 * history[-3]
+
+
+def shortfall(result: Coefficients, cell: Cell, problem: str) -> Iterator[str]:
+    error, name = result.worst()
+    if error > cell.tolerance:
+        mend = (
+            "Remove numerics.resolution"
+            if cell.numerics.resolution
+            else "Raise numerics.max_unknowns"
+        )
+        yield (
+            f"The tolerance of {cell.tolerance:g} was not reached for {problem}: {name} has an "
+            f"estimated relative error of {error:.1e}. {mend}, or loosen the tolerance."
+        )

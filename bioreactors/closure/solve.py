@@ -1,0 +1,169 @@
+"""The entry points of the cell engine.
+
+Each is collective, returns dimensionless coefficients, and is solved once for all the callers in
+a run or a study that ask for the same thing.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+
+import numpy as np
+
+from bioreactors.closure.coefficients import Coefficients
+from bioreactors.closure.conduction import solve_conduction
+from bioreactors.closure.convection import solve_dispersion, solve_taylor
+from bioreactors.closure.inputs import Cell
+from bioreactors.closure.medium import Closure, Medium
+from bioreactors.closure.meshes import Request
+from bioreactors.closure.refinement import Problem, refine
+from bioreactors.closure.stokes import solve_permeability
+from bioreactors.context import Context
+from bioreactors.errors import InputError
+from bioreactors.geometry.cells.inputs import CellGeometry
+from bioreactors.geometry.cells.layouts import lay_out
+from bioreactors.parallel import on_root
+from bioreactors.schema import Limits
+
+
+def diffusion(
+    cell: Cell,
+    medium: Medium,
+    context: Context,
+    two_equation: bool = False,
+    limits: Limits | None = None,
+) -> Coefficients:
+    """`effective_diffusivity`; with `two_equation`, also the twelve coefficients of that model."""
+    _refuse_duct(cell)
+    if two_equation and medium.solid:
+        message = "the two-equation model has no third phase. Leave the solid impermeable."
+        raise InputError(message, "solid")
+    if cell.geometry.image:
+        from bioreactors.closure.images import image_diffusion
+
+        work = partial(image_diffusion, cell, medium, two_equation, context, limits or Limits())
+    else:
+        solve = partial(
+            solve_conduction, medium=medium, two_equation=two_equation, solver=cell.numerics.solver
+        )
+        problem = Problem("diffusion", Request(tuple(medium.materials)), solve)
+        work = partial(refine, problem, cell, context, limits or Limits())
+    return _once(("diffusion", medium, two_equation), cell, context, work)
+
+
+def permeability(cell: Cell, context: Context, limits: Limits | None = None) -> Coefficients:
+    """`permeability`. Biofilm stops a flow as solid does."""
+    _refuse_duct(cell)
+    if cell.geometry.image:
+        from bioreactors.closure.images import image_permeability
+
+        work = partial(image_permeability, cell, context, limits or Limits())
+    else:
+        solve = partial(solve_permeability, solver=cell.numerics.solver)
+        problem = Problem("permeability", Request(None), solve, has_flow=True, difficulty=1.2)
+        work = partial(refine, problem, cell, context, limits or Limits())
+    return _once("permeability", cell, context, work)
+
+
+def dispersion(
+    cell: Cell,
+    medium: Medium,
+    context: Context,
+    peclet: float,
+    direction: Sequence[float] | None = None,
+    closure: Closure = "capacity_corrected",
+    limits: Limits | None = None,
+) -> Coefficients:
+    """`dispersion`, `longitudinal_dispersion` and `capacity`, for a mean flow along `direction`.
+
+    `peclet` is the mean speed in the fluid, times L, over D.
+    """
+    _refuse_duct(cell)
+    if closure == "constrained" and medium.solid:
+        raise InputError(
+            "constrained is for two phases. Leave the solid impermeable.", "flow.closure"
+        )
+    dimension = extent(cell.geometry, context, limits)[1]
+    along = np.eye(dimension)[0] if direction is None else np.array(direction, float)
+    if len(along) != dimension:
+        raise InputError(
+            f"has {len(along)} entries, but the cell is {dimension}D.", "flow.direction"
+        )
+    along /= np.linalg.norm(along)
+    solve = partial(
+        solve_dispersion,
+        medium=medium,
+        peclet=peclet,
+        direction=along,
+        closure=closure,
+        solver=cell.numerics.solver,
+    )
+    request = Request(tuple(medium.materials), tuple(np.flatnonzero(along * peclet).tolist()))
+    # Layers of solute along the walls thin as the cube root of the Péclet number.
+    difficulty = 1.2 * max(1, peclet / 50) ** (1 / 3)
+    problem = Problem("dispersion", request, solve, has_flow=True, difficulty=difficulty)
+    work = partial(refine, problem, cell, context, limits or Limits())
+    return _once(("dispersion", medium, peclet, tuple(along), closure), cell, context, work)
+
+
+def taylor(
+    cell: Cell,
+    medium: Medium,
+    context: Context,
+    peclet: float | None = None,
+    closure: Closure = "capacity_corrected",
+    limits: Limits | None = None,
+) -> Coefficients:
+    """For a flow along z through a 2D section: `taylor_factor`, `taylor_length`, `capacity` and
+    `axial_permeability`; and given `peclet`, `axial_dispersion`.
+    """
+    if extent(cell.geometry, context, limits, is_section=True)[1] != 2:
+        raise InputError("taylor is for a 2D section. Use dispersion for a 3D cell.", "compute")
+    if closure == "constrained":
+        raise InputError("constrained is for dispersion only. Choose another.", "flow.closure")
+    is_duct = bool(cell.geometry.duct or cell.geometry.mesh)
+    solve = partial(
+        solve_taylor,
+        medium=medium,
+        peclet=peclet,
+        closure=closure,
+        is_duct=is_duct,
+        solver=cell.numerics.solver,
+    )
+    problem = Problem(
+        "the Taylor closure", Request(tuple(medium.materials), is_section=True), solve
+    )
+    work = partial(refine, problem, cell, context, limits or Limits())
+    return _once(("taylor", medium, peclet, closure), cell, context, work)
+
+
+def extent(
+    geometry: CellGeometry, context: Context, limits: Limits | None = None, is_section: bool = False
+) -> tuple[float, int]:
+    """L in metres, and the cell's dimension. For a mesh or an image, only the file can tell."""
+    if not (geometry.mesh or geometry.image):
+        layout = lay_out(geometry)
+        return layout.length, layout.dimension
+    most = limits or Limits()
+
+    def read() -> tuple[float, int]:
+        from bioreactors.geometry.cells import imported, voxels
+
+        if geometry.image:
+            frame = voxels.read_voxels(geometry, most.image_voxels).frame
+        else:
+            frame = imported.read_cell(geometry, most.mesh_cells, is_duct=is_section)[1]
+        return frame.length, frame.dimension
+
+    return context.cached(("cell extent", geometry), lambda: on_root(context.comm, read))
+
+
+def _once(
+    question: Hashable, cell: Cell, context: Context, work: Callable[[], Coefficients]
+) -> Coefficients:
+    key = question, cell.geometry, cell.tolerance, cell.numerics, context.keep_fields
+    return context.cached(key, work)
+
+
+def _refuse_duct(cell: Cell) -> None:
+    if cell.geometry.duct:
+        raise InputError('a duct is not periodic, so it allows only ["taylor"].', "compute")

@@ -1,0 +1,166 @@
+"""Linear solvers that raise when they fail, and are set up once for many right-hand sides."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+
+import numpy as np
+from petsc4py import PETSc
+
+from bioreactors.errors import SolveError
+
+_MOST_ITERATIONS = 3000
+_LARGEST_COARSE = 60_000
+_REASONS = {
+    value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
+}
+_prefixes = (f"bioreactors_linear_{number}_" for number in count())
+
+
+class Solver:
+    def __init__(self, matrix: PETSc.Mat, method: str) -> None:
+        self.matrix = matrix
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOperators(matrix)
+        self.ksp.setType(method)
+        #: The most iterations that any solve has taken.
+        self.iterations = 0
+
+    def solve(self, load: PETSc.Vec, reduction: float = 1e-8) -> PETSc.Vec:
+        """An iterative solver stops once it has cut the residual by `reduction`."""
+        solution = load.duplicate()
+        solution.zeroEntries()
+        if load.norm() == 0:
+            return solution
+        self.ksp.setTolerances(rtol=reduction, atol=0, max_it=_MOST_ITERATIONS)
+        try:
+            self.ksp.solve(load, solution)
+        except PETSc.Error as error:
+            raise SolveError(
+                f"The linear solver failed, perhaps for lack of memory: {error}"
+            ) from None
+        reason = self.ksp.getConvergedReason()
+        if reason < 0 or not np.isfinite(solution.norm()):
+            cause = _REASONS[reason].lower().replace("_", " ") if reason < 0 else "not finite"
+            raise SolveError(f"A linear solve of {load.size:,} unknowns failed ({cause}).")
+        self.iterations = max(self.iterations, self.ksp.getIterationNumber())
+        return solution
+
+
+def direct(matrix: PETSc.Mat, symmetric: bool = True) -> Solver:
+    solver = Solver(matrix, "preonly")
+    _factorise(solver.ksp.getPC(), matrix, symmetric)
+    return solver
+
+
+def multigrid(
+    matrices: Sequence[PETSc.Mat],
+    transfers: Sequence[PETSc.Mat],
+    symmetric: bool = True,
+    aggregated: bool = False,
+) -> Solver:
+    """A Krylov method on the last of `matrices`, with the earlier ones as its coarse levels.
+
+    `transfers[i]` interpolates from level i to the next. If they are `aggregated`, that is
+    piecewise constant, each level gets two Krylov steps of its own to make up for it.
+    """
+    solver = Solver(matrices[-1], "gmres" if not symmetric else "fcg" if aggregated else "cg")
+    ksp = solver.ksp
+    if symmetric:
+        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+    else:
+        ksp.setGMRESRestart(100)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+    for level in range(len(transfers), 0, -1):
+        pc = ksp.getPC()
+        pc.setType("mg")
+        pc.setMGLevels(2)
+        pc.setMGInterpolation(1, transfers[level - 1])
+        _smooth(pc, matrices[level], symmetric)
+        ksp = pc.getMGCoarseSolve()
+        ksp.setOperators(matrices[level - 1])
+        if aggregated and level > 1:
+            ksp.setType("fcg")
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+            ksp.setTolerances(rtol=0.2, max_it=2)
+    if symmetric and matrices[0].size[0] > _LARGEST_COARSE:
+        ksp.getPC().setType("gamg")
+    else:
+        _factorise(ksp.getPC(), matrices[0], symmetric)
+    return solver
+
+
+def saddle_point(matrix: PETSc.Mat, blocks: Sequence[Solver]) -> Solver:
+    """MINRES, with the preconditioner of one of `blocks` for each diagonal block."""
+    solver = Solver(matrix, "minres")
+    vectors = [block.matrix.createVecs() for block in blocks]
+    ends = np.cumsum([result.local_size for result, _ in vectors])[:-1]
+
+    def precondition(load: np.ndarray) -> np.ndarray:
+        for block, part, (result, given) in zip(blocks, np.split(load, ends), vectors, strict=True):
+            given.array[:] = part
+            block.ksp.getPC().apply(given, result)
+        return np.concatenate([result.array for result, _ in vectors])
+
+    solver.ksp.getPC().setType("python")
+    solver.ksp.getPC().setPythonContext(_Shell(precondition))
+    return solver
+
+
+def relaxation(matrix: PETSc.Mat) -> Solver:
+    """For a matrix as well conditioned as a mass matrix."""
+    solver = Solver(matrix, "cg")
+    solver.ksp.getPC().setType("sor")
+    return solver
+
+
+def gram(matrix: PETSc.Mat, loads: Sequence[PETSc.Vec], answers: Sequence[PETSc.Vec]) -> np.ndarray:
+    """Each load times each answer, in the form whose error is the square of the answers' error."""
+    images = [matrix @ answer for answer in answers]
+    work = np.array([load.mDot(list(answers)) for load in loads])
+    return work + work.T - np.array([image.mDot(list(answers)) for image in images])
+
+
+class _Shell:
+    def __init__(self, work: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._work = work
+
+    def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
+        result.array_w[:] = self._work(load.array_r)
+
+
+def _factorise(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+    pc.setType("cholesky" if symmetric else "lu")
+    if matrix.size[0] == 0:
+        pc.setType("none")
+        return
+    pc.setFactorSolverType("mumps")
+    pc.setFactorSetUpSolverType()
+    pc.getFactorMatrix().setMumpsIcntl(14, 100)  # room for the pivoting of a saddle point
+
+
+def _smooth(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
+    # Sweeps that ranks make at once are sure to converge on two ranks only; more need damping.
+    is_damped = not symmetric or matrix.comm.size > 2
+    for ksp, sweep in ((pc.getMGSmootherDown(1), "forward"), (pc.getMGSmootherUp(1), "backward")):
+        options = {"ksp_type": "richardson", "ksp_max_it": 1}
+        if symmetric:
+            options |= {"pc_type": "sor", f"pc_sor_local_{'symmetric' if is_damped else sweep}": 1}
+        else:
+            options |= {"pc_type": "bjacobi"}
+        ksp.setOperators(matrix)
+        with _options(ksp, options | ({"ksp_richardson_scale": 0.7} if is_damped else {})):
+            ksp.setFromOptions()
+
+
+@contextmanager
+def _options(ksp: PETSc.KSP, options: dict[str, object]) -> Iterator[None]:
+    """For settings that petsc4py reaches only through PETSc's options database."""
+    ksp.setOptionsPrefix(prefix := next(_prefixes))
+    database = PETSc.Options(prefix)
+    for name, value in options.items():
+        database[name] = value
+    yield
+    for name in options:
+        del database[name]

@@ -1,0 +1,1 @@
+"""Unit cells: lattices, layers, particles, packings, ducts, and users' meshes and images."""

@@ -1,0 +1,1 @@
+"""Effective coefficients of a periodic microstructure."""
