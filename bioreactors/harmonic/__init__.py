@@ -1,0 +1,1 @@
+"""Periodic states of sinusoidally forced systems, by harmonic balance and direct integration."""

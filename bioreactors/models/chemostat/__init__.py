@@ -1,0 +1,1 @@
+"""A chemostat whose feed concentration oscillates."""

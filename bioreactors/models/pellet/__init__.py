@@ -1,0 +1,1 @@
+"""The dynamic effectiveness factor of a pellet whose surface concentration oscillates."""

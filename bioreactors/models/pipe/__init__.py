@@ -1,0 +1,1 @@
+"""Pulsatile flow of a Maxwell-Ostwald fluid in a pipe."""

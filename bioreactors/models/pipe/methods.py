@@ -1,0 +1,146 @@
+"""The pipe's periodic state by harmonic balance and by direct integration, each refined."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bioreactors.context import Progress
+from bioreactors.errors import SolveError
+from bioreactors.harmonic import fourier
+from bioreactors.harmonic.answers import Answer, either, settle
+from bioreactors.harmonic.balance import Balance, balance, fits, steady_state
+from bioreactors.harmonic.fourier import Array
+from bioreactors.harmonic.integration import integrate
+from bioreactors.models.pipe.flow import Flow, Section, resolving_cells
+
+# The stress is odd in the shear rate, so the third harmonic matters as much as the second.
+HARMONICS = (3, 6, 12, 24, 48)
+MESHES = 5
+SAMPLES = 1024
+MOST_CELLS = 5000
+FIRST_STEPS = 50
+TIME_LEVELS = 7
+# Work is steps times cells, and a step has the overhead of this many cells.
+STEP_OVERHEAD = 200
+MOST_WORK = 2.5e7
+
+type State = tuple[Section, Array]
+
+
+class Methods:
+    """An answer's rows are the flow rate over the steady one, then the velocity at `radius`."""
+
+    def __init__(self, flow: Flow, tolerance: float, progress: Progress) -> None:
+        self.flow = flow
+        self.tolerance = tolerance
+        self.progress = progress
+        self.cells = resolving_cells(flow)
+        if self.cells > MOST_CELLS:
+            raise SolveError(
+                f"the shear waves are too short to resolve ({self.cells:,} cells). "
+                "Lower the frequency, the Reynolds number or the relaxation time"
+            )
+        self.radius = Section(flow, 4 * self.cells).radius
+
+    def auto(self) -> Answer:
+        return either(
+            lambda: self._settled_balance(patient=False),
+            lambda answer: answer.meets(self.tolerance),
+            lambda: self.direct,
+        )
+
+    def balance(self, harmonics: int | None) -> Answer:
+        if harmonics is None:
+            return self._settled_balance(patient=True)
+        section = Section(self.flow, self.cells)
+        answer = self._refine_mesh((section, balance(section.system, harmonics)))
+        return replace(answer, error=None, truncated=True)
+
+    @cached_property
+    def direct(self) -> Answer:
+        return settle(self._extrapolated(self._time_levels()), self.tolerance)
+
+    def _settled_balance(self, patient: bool) -> Answer:
+        """Raise the harmonics, then refine the mesh. Only the `patient` go on after a setback."""
+        section = Section(self.flow, self.cells)
+        series = balance(section.system, 1)
+
+        def ladder() -> Iterator[Answer]:
+            nonlocal series
+            for harmonics in HARMONICS:
+                if not fits(section.system, harmonics):
+                    return
+                self.progress(f"Harmonic balance, N = {harmonics}")
+                if patient:
+                    series = balance(section.system, harmonics, series)
+                else:
+                    series = Balance(section.system, harmonics).root(series)
+                yield self._answer("balance", (section, series))
+
+        coarse = settle(ladder(), self.tolerance / 2)
+        if not (patient or coarse.meets(self.tolerance)):
+            return coarse
+        fine = self._refine_mesh((section, series), (coarse.error or 0) / 4)
+        return replace(fine, error=(coarse.error or 0) + (fine.error or 0))
+
+    def _refine_mesh(self, start: State, good_enough: float = 0) -> Answer:
+        def ladder(state: State) -> Iterator[Answer]:
+            harmonics = fourier.harmonics_in(state[1])
+            yield self._answer("balance", state)
+            for level in range(1, MESHES):
+                section = Section(self.flow, self.cells * 2**level)
+                if level > 1 and not fits(section.system, harmonics):
+                    return
+                self.progress(f"Harmonic balance, N = {harmonics}, {section.cells} cells")
+                guess = _velocity(state, section.radius)
+                state = section, balance(section.system, harmonics, guess)
+                yield self._answer("balance", state)
+
+        return settle(ladder(start), max(self.tolerance / 2, good_enough))
+
+    def _time_levels(self) -> Iterator[Answer]:
+        """Halve the cells and the steps together.
+
+        Shear waves steepen into fronts. BDF2 then has to damp what the mesh cannot carry: with
+        shorter steps alone it rings, and tends to a wrong gain, as the balance does.
+        """
+        flow, state = self.flow, None
+        settling = max(1, flow.settling_time * flow.frequency / (2 * np.pi))
+        for level in range(TIME_LEVELS):
+            section = Section(flow, resolving_cells(flow, per_radian=2) * 2**level)
+            steps = FIRST_STEPS * 2**level
+            self.progress(f"Direct integration, {section.cells} cells, {steps} steps a period")
+            guess = _velocity(state, section.radius) if state else section.system.steady[:, None]
+            series, taken = integrate(
+                section.system, steps, guess, self.tolerance / settling, int(100 + 20 * settling)
+            )
+            state = section, series
+            yield self._answer("direct", state)
+            if level >= 2 and 2 * taken * (2 * section.cells + STEP_OVERHEAD) > MOST_WORK:
+                return
+
+    @staticmethod
+    def _extrapolated(answers: Iterator[Answer]) -> Iterator[Answer]:
+        """Richardson's extrapolation of a second-order method."""
+        coarse = next(answers)
+        for fine in answers:
+            yield replace(fine, cycle=(4 * fine.cycle - coarse.cycle) / 3)
+            coarse = fine
+
+    def _answer(self, method: str, state: State) -> Answer:
+        section, series = state
+        # The steady flow of the same mesh has much the same error, which then cancels.
+        rate = section.flow_rate(series) / section.flow_rate(steady_state(section.system))
+        outputs = fourier.resized(
+            np.vstack([rate, _velocity(state, self.radius)]), SAMPLES // 2 - 1
+        )
+        harmonics = fourier.harmonics_in(series) if method == "balance" else None
+        return Answer(method, fourier.synthesise(outputs, SAMPLES), harmonics)
+
+
+def _velocity(state: State, radius: Array) -> Array:
+    section, series = state
+    value, _ = section.basis(radius)
+    return np.asarray(value @ series)
