@@ -1,6 +1,7 @@
 """The ways a run can end without a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
@@ -28,6 +29,15 @@ class Interrupted(SolveError):
     """The user stopped the run."""
 
     status = "interrupted"
+
+
+@contextmanager
+def blamed(key: str) -> Iterator[None]:
+    """Put `key` in front of the key of any InputError in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.message, f"{key}.{error.key}" if error.key else key) from None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -25,12 +25,26 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     marked = [encoding for mark, encoding in _MARKS if raw.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
-        try:
-            return re.sub(r"\r\n?", "\n", raw.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    try:
+        text = raw.decode(marked[0]) if marked else _unmarked(raw)
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.") from None
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _unmarked(raw: bytes) -> str:
+    for first, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+        if 4 * raw[first::2].count(0) > len(raw):
+            return raw.decode(encoding)
+    # A file edited on two systems can be UTF-8 in some lines and Windows-1252 in others.
+    return "".join(map(_decoded, raw.splitlines(keepends=True)))
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,6 +93,9 @@ class Unit:
         ):
             if bound is not None and not holds(bound):
                 raise InputError(f"must be {words} {bound:g}{unit}, not {number.text}.")
+        lowest = next(bound for bound in (self.above, self.least, -math.inf) if bound is not None)
+        highest = next(bound for bound in (self.below, self.most, math.inf) if bound is not None)
+        number.limits = (lowest, highest, self.above is None)
         return number
 
     def serialise(self, value: float) -> float | str:

@@ -21,9 +21,12 @@ _ALIASES = {"μ": "µ", "º": "°", "℃": "°C", "−": "-", "·": "*", "⋅": 
 
 
 class Written(float):
-    """An SI value that remembers how the user wrote it."""
+    """An SI value that remembers how the user wrote it, and what its key allows."""
 
     text: str
+    unit: str
+    #: The lowest and the highest value allowed, and whether the lowest itself is.
+    limits: tuple[float, float, bool] = (-math.inf, math.inf, True)
 
 
 @cache
@@ -66,6 +69,13 @@ def split(text: str) -> tuple[float, str]:
         raise InputError(f"'{digits}' is not a number. Leave out thousands marks.") from None
 
 
+def looks_numeric(value: object) -> bool:
+    """Whether a value is a number, or text that starts as one."""
+    if isinstance(value, str):
+        return bool(_QUANTITY.fullmatch(_plain(value)))
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def to_si(value: object, unit: str) -> Written:
     """A quantity, as text with a unit or a plain number if it has none, in the SI `unit`."""
     if isinstance(value, bool | dict | list):
@@ -79,7 +89,7 @@ def to_si(value: object, unit: str) -> Written:
     result = Written(convert(number, given or "1", unit) if given else number)
     if not math.isfinite(result):
         raise InputError(f"must be finite, not {text}.")
-    result.text = text
+    result.text, result.unit = text, unit
     return result
 
 
@@ -91,6 +101,19 @@ def convert(values: Any, unit: str, to: str) -> Any:
 
 def compatible(unit: str, other: str) -> bool:
     return parse_unit(unit).dimensionality == parse_unit(other).dimensionality
+
+
+def same(unit: str, other: str) -> bool:
+    """Whether two spellings mean one unit, as `g/l` and `kg/m^3` do."""
+    return compatible(unit, other) and _conversion(unit, other) == (1.0, 0.0)
+
+
+def difference(unit: str) -> str:
+    """The unit of a difference between two values: `unit` itself, unless it is a temperature."""
+    name = str(parse_unit(unit))
+    if name == "degree_Fahrenheit":
+        return "delta_degF"
+    return TEMPERATURE_DIFFERENCE if name in ("kelvin", "degree_Celsius") else unit
 
 
 def preferred(unit: str, wishes: Iterable[str]) -> str:
@@ -127,7 +150,7 @@ def _conversion(unit: str, to: str) -> tuple[float, float]:
     quantity = registry().Quantity
     origin = quantity(0.0, target)
     factor = (quantity(1.0, source) - quantity(0.0, source)) / (quantity(1.0, target) - origin)
-    is_difference = TEMPERATURE_DIFFERENCE in (unit, to)
+    is_difference = any(str(each).startswith("delta_") for each in (source, target))
     offset = 0.0 if is_difference else quantity(0.0, source).m_as(target)
     # Rounded, so that 1 g/L is exactly 1 kg/m^3.
     return float(f"{factor.m_as(''):.15g}") * _turns(unit, to), offset

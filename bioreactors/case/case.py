@@ -4,12 +4,14 @@ import copy
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bioreactors import models
 from bioreactors.case.validation import matching_key, validate
 from bioreactors.errors import InputError, suggestion
+from bioreactors.measurements.inputs import Measurements
 from bioreactors.schema import Section, required, setting
 
 FORMAT = 1
@@ -22,6 +24,7 @@ class Header(Section):
     model: str = required("The model to solve.")
     title: str = setting("", "A line that says what the case is.")
     notes: list[str] = setting([], "Caveats to repeat among the warnings of every run.")
+    measurements: Measurements | None = setting(None, "Data to compare the result with.")
     study: dict[str, Any] | None = setting(None, "Turns the case into a study.")
 
 
@@ -47,7 +50,8 @@ class Case:
         self.inputs = validate(models.schema(self.model), own, self.folder)
 
     def __getitem__(self, key: str) -> Any:
-        node: Any = self.inputs
+        in_header = key.partition(".")[0].lower() in Header.model_fields
+        node: Any = self.header if in_header else self.inputs
         for part in key.split("."):
             if isinstance(node, list | tuple):
                 node = {str(index): item for index, item in enumerate(node)}
@@ -67,6 +71,8 @@ class Case:
     def resolved(self) -> dict[str, Any]:
         """All inputs, defaults included, as a case file would give them."""
         header = self.header.model_dump(exclude_defaults=True) | {"model": self.model}
+        if self.header.study:
+            header["study"] = _with_paths(self.header.study, self.folder)
         inputs = self.inputs.model_dump(exclude_none=True, by_alias=True)
         return {"format": FORMAT} | header | inputs
 
@@ -109,6 +115,19 @@ def _place(node: Any, part: str, key: str) -> Any:
     if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
         return int(part)
     raise InputError(f"there is no entry '{part}'. The entries of a list count from 0.", key)
+
+
+def _with_paths(value: Any, folder: Path) -> Any:
+    """A study's values are not validated until they are used, so its files are found by name."""
+    if isinstance(value, dict):
+        return {key: _with_paths(item, folder) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_paths(item, folder) for item in value]
+    if isinstance(value, str) and "." in value:
+        with suppress(OSError, ValueError):
+            if (path := getattr(value, "folder", folder) / value.replace("\\", "/")).is_file():
+                return path.resolve()
+    return value
 
 
 def _content_digest(value: Any) -> str:

@@ -1,11 +1,95 @@
-"""One run of one case."""
+"""One run of one case, beside its measurements."""
 
-from bioreactors import models
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from bioreactors import models, units
+from bioreactors.case import keys
 from bioreactors.case.case import Case
 from bioreactors.context import Context
-from bioreactors.results import Result
+from bioreactors.errors import InputError
+from bioreactors.measurements import comparison, reading
+from bioreactors.measurements.comparison import Comparison
+from bioreactors.measurements.reading import Measured
+from bioreactors.parallel import on_root
+from bioreactors.results import Column, Result, Table
+from bioreactors.results.scalars import scalars
 
 
 def execute(case: Case, context: Context) -> Result:
     """Solve the case's model, leaving aside any study that the case holds."""
-    return models.solve(case.model, case.inputs, context)
+    measured = on_root(context.comm, lambda: measurements_of(case))
+    return observe(case, context, measured)[0]
+
+
+def measurements_of(case: Case) -> list[Measured]:
+    if case.header.measurements is None:
+        return []
+    measured = reading.read(case.header.measurements)
+    for each in measured:
+        if each.along.key:
+            first = _setting(each, each.x[0])
+            keys.describe(case, each.along.key, first).to_si(first)
+    return measured
+
+
+def observe(
+    case: Case, context: Context, measured: Sequence[Measured]
+) -> tuple[Result, list[Comparison]]:
+    """Solve at the times of the measurements, and add the comparison to the result."""
+    result = models.solve(case.model, case.inputs, _sampling(case, context, measured))
+    if not measured:
+        return result, []
+    tables = [table for table in (result.series, result.table) if table is not None]
+    varied = dict.fromkeys(each.along.key for each in measured if each.along.key)
+    tables = [*(_along_key(case, context, key, measured) for key in varied), *tables]
+    try:
+        comparisons = comparison.compare(measured, tables)
+    except InputError as error:
+        vars(error)["partial"] = result  # a mistyped name must not cost the solve
+        raise
+    result.values |= comparison.statistics(comparisons)
+    result.plots = [*comparison.plots(comparisons), *result.plots]
+    result.warnings += dict.fromkeys(text for each in measured for text in each.warnings)
+    compared = {each.data.name for each in comparisons}
+    if left_out := [each.name for each in measured if each.name not in compared]:
+        names = ", ".join(left_out)
+        result.warnings.append(f"The run gives nothing to compare with the measured {names}.")
+    return result, comparisons
+
+
+def _sampling(case: Case, context: Context, measured: Sequence[Measured]) -> Context:
+    in_time = [each for each in measured if each.along.name == "time"]
+    if not in_time:
+        return context
+    end = math.inf
+    with suppress(InputError):
+        end = case["time.end"] or end
+    times = np.concatenate([units.convert(each.x, each.x_unit, "s") for each in in_time])
+    wanted = np.union1d(context.times, times[(times > 0) & (times <= end)])
+    return context.replace(times=tuple(wanted.tolist()))
+
+
+def _along_key(case: Case, context: Context, name: str, measured: Sequence[Measured]) -> Table:
+    """The results at each measured value of a key."""
+    settings = {_setting(each, x) for each in measured if each.along.key == name for x in each.x}
+    key = keys.describe(case, name, min(settings))
+    ordered = sorted(settings, key=key.to_si)
+    plain = context.replace(keep_fields=False, checkpoints=None)
+    rows = [
+        scalars(models.solve(case.model, case.with_values({name: each}).inputs, plain).values)
+        for each in ordered
+    ]
+    columns = [
+        Column(result, value.unit, [row[result].value for row in rows])
+        for result, value in rows[0].items()
+        if not isinstance(value.value, str) and all(result in row for row in rows)
+    ]
+    return Table([*columns, Column(name, key.unit, [key.to_si(each) for each in ordered])])
+
+
+def _setting(measured: Measured, x: float) -> str:
+    return f"{x:.15g} {measured.x_unit}".removesuffix(" 1")

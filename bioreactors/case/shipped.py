@@ -53,7 +53,7 @@ def _with_dependencies(path: Path) -> dict[str, bytes]:
     if path.suffix != ".toml":
         return {path.name: path.read_bytes()}
     text = read_text(path)
-    contents = {}
+    contents: dict[str, bytes] = {}
     for word in set(_words(tomllib.loads(text))):
         if len(word) < 200 and (path.parent / word).is_file():
             contents |= _with_dependencies(path.parent / word)

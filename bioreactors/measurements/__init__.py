@@ -1,0 +1,1 @@
+"""Users' measurement files, and how far a result is from them."""
