@@ -15,6 +15,7 @@ _HOMES = {
     "load": "api",
     "load_result": "api",
     "run": "api",
+    "study": "api",
 }
 __all__ = sorted(_HOMES)
 

@@ -8,12 +8,13 @@ from typing import Any
 
 from bioreactors.case import provenance, reading, shipped
 from bioreactors.case.case import Case, changed
-from bioreactors.case.execute import execute
+from bioreactors.case.execute import execute, measurements_of
 from bioreactors.context import Context
 from bioreactors.errors import InputError, Interrupted, SolveError
 from bioreactors.parallel import on_root
 from bioreactors.results import Result, store, summary
 from bioreactors.results import folder as results_folder
+from bioreactors.studies.study import plan
 
 
 def load(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Case:
@@ -46,6 +47,22 @@ def run(
     return run_into(case, Path(out), context, resume, pictures)
 
 
+def study(
+    case: Case | str | Path | Mapping[str, Any],
+    kind: str,
+    out: str | Path | None = None,
+    *,
+    resume: bool = False,
+    pictures: bool = True,
+    comm: Any = None,
+    **keys: Any,
+) -> Result:
+    """Run a study of a case. `kind` and the further keywords are the keys of `[study]`."""
+    case = case if isinstance(case, Case) else load(case)
+    case = case.with_values({"study": summary.plain({"kind": kind, **keys})})
+    return run(case, out, resume=resume, pictures=pictures, comm=comm)
+
+
 def load_result(folder: str | Path) -> Result:
     """The result that a run wrote into `folder`."""
     return store.load(Path(folder))
@@ -53,6 +70,9 @@ def load_result(folder: str | Path) -> Result:
 
 def check(case: Case) -> None:
     """Refuse whatever can be found wrong beyond the model's own keys, without solving."""
+    measurements_of(case)
+    if case.header.study is not None:
+        plan(case)
 
 
 def run_into(case: Case, folder: Path, context: Context, resume: bool, pictures: bool) -> Result:
@@ -74,7 +94,7 @@ def run_into(case: Case, folder: Path, context: Context, resume: bool, pictures:
 
 def _solve(case: Case, context: Context, blank: Result) -> Result:
     start = time.perf_counter()
-    result = execute(case, context)
+    result = execute(case, context) if case.header.study is None else plan(case).run(context)
     result.case = blank.case
     result.warnings = list(dict.fromkeys([*result.warnings, *blank.warnings]))
     seconds = round(time.perf_counter() - start, 3)

@@ -1,0 +1,1 @@
+"""Sweeps, rankings, sensitivities and fits. None knows any model: keys go in, results come out."""

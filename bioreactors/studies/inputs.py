@@ -1,0 +1,214 @@
+"""The `[study]` table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from bioreactors.errors import InputError
+from bioreactors.schema import Positive, Section, Unit, required, setting
+
+Amount = str | float
+Names = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+Scale = Literal["linear", "log"]
+Normalisation = Literal["min_max", "best", "share", "share_complement", "share_reciprocal"]
+
+
+def _distinct(names: list[str], key: str) -> None:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise InputError(f"'{name}' is listed twice.", f"{key}.{index}")
+
+
+class Keyed(Section):
+    key: str = required('A dotted key of the case, such as `"bed.height"`.')
+    label: str | None = setting(None, "What plots and warnings call it.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_key(cls, data: Any) -> Any:
+        return {"key": data} if isinstance(data, str) else data
+
+
+class Vary(Keyed):
+    """The values of one key: a list, multiples of the case's own value, or a range."""
+
+    values: list[Any] | None = setting(None, "The values to take.", min_length=1)
+    factors: list[float] | None = setting(None, "Multiples of the case's value.", min_length=1)
+    start: Amount | None = setting(None, "The first value of a range.")
+    stop: Amount | None = setting(None, "Its last value.")
+    count: int | None = setting(None, "How many values it has.", ge=2)
+    scale: Scale = setting("linear", "How they are spaced, and plotted.")
+    in_proportion: Names = setting([], "Further keys to scale by the same factor as this one.")
+
+    @model_validator(mode="after")
+    def _check_one_form(self) -> Self:
+        span = [each is not None for each in (self.start, self.stop, self.count)]
+        forms = (self.values is not None) + (self.factors is not None) + any(span)
+        if forms != 1 or any(span) != all(span):
+            raise InputError("give either `values`, or `factors`, or `start`, `stop` and `count`.")
+        return self
+
+    def __len__(self) -> int:
+        return self.count or len(self.values or self.factors or ())
+
+
+class Variant(Section):
+    """The case with some keys changed."""
+
+    name: str = required("Its name in tables and plots.", min_length=1)
+    set: dict[str, Any] = setting({}, 'Keys to change, such as `{ bed.height = "5 cm" }`.')
+    remove: Names = setting([], "Keys or tables to take out first.")
+
+    def changes(self) -> dict[str, Any]:
+        return dict.fromkeys(self.remove) | _dotted(self.set)
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict) and value
+        flat |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat
+
+
+class StudyPlot(Section):
+    x: str | None = setting(
+        None,
+        "A varied key or a result; or a column of the runs' series or tables, such as `time`, "
+        "to overlay them. By default the first varied key.",
+    )
+    y: Names = setting([], "The results, or the columns, to draw.")
+    divide_by: str | None = setting(None, "A key or result that makes `y` a ratio.")
+    overlay: str | None = setting(None, "Instead of `y`, the name of a plot that each run makes.")
+    log_x: bool | None = setting(None, "By default, as the values of `x` are spaced.")
+    log_y: bool = setting(False, "Whether the vertical axis is logarithmic.")
+    title: str = setting("", "The heading of the plot.")
+
+    @model_validator(mode="after")
+    def _check_one_form(self) -> Self:
+        if bool(self.y) == bool(self.overlay):
+            raise InputError("give either `y` or `overlay`.")
+        return self
+
+
+class Study(Section):
+    kind: Literal["sweep", "ranking", "sensitivity", "fit"] = required("The kind of study.")
+    ranks_per_run: int = setting(1, "MPI ranks that share each run. Raise it for large runs.", ge=1)
+
+
+class Tabulated(Study):
+    results: Names = setting([], "The results to tabulate. By default all.")
+    plots: list[StudyPlot] = setting([], "What to draw. By default the results that change.")
+
+
+class Sweep(Tabulated):
+    vary: list[Vary] = setting([], "The keys to vary.")
+    combine: Literal["grid", "together", "separately"] = setting(
+        "grid", "Take every combination, step all keys together, or vary one key at a time."
+    )
+    variants: list[Variant] = setting([], "Named changes, for each of which the sweep is repeated.")
+
+    @model_validator(mode="after")
+    def _check_runs(self) -> Self:
+        if not (self.vary or self.variants):
+            raise InputError("is empty. List the keys to vary, or give `variants`.", "vary")
+        _distinct([each.key for each in self.vary], "vary")
+        _distinct([each.name for each in self.variants], "variants")
+        if self.combine == "together" and len(set(map(len, self.vary))) > 1:
+            raise InputError("keys that step together need equally many values.", "vary")
+        return self
+
+
+class Criterion(Section):
+    result: str = required("A result, or a varied key.")
+    goal: Literal["max", "min"] = required("Whether more or less of it is better.")
+    weight: Positive = setting(1.0, "Its weight. Only the ratios of the weights count.")
+
+
+class Constraint(Section):
+    result: str = required("A result, or a varied key.")
+    lower: Amount | None = setting(None, "The least that a design may have.")
+    upper: Amount | None = setting(None, "The most that a design may have.")
+
+    @model_validator(mode="after")
+    def _check_limit(self) -> Self:
+        if self.lower is None and self.upper is None:
+            raise InputError("give `lower`, `upper` or both.")
+        return self
+
+
+class Ranking(Sweep):
+    criteria: list[Criterion] = required("What makes a design good.", min_length=1)
+    constraints: list[Constraint] = setting([], "Limits outside which a design is not ranked.")
+    normalisation: Normalisation = setting("min_max", "How criteria are made comparable.")
+
+
+class Parameter(Keyed):
+    lower: Amount | None = setting(None, "The lowest value to try.")
+    upper: Amount | None = setting(None, "The highest value to try.")
+    scale: Scale | None = setting(
+        None, "A fit takes `log` for what must be positive. A sensitivity study takes `linear`."
+    )
+
+
+class Sensitivity(Tabulated):
+    parameters: list[Parameter] = required("The keys to vary.", min_length=1)
+    method: Literal["one_at_a_time", "morris", "sobol"] = setting("one_at_a_time", "The method.")
+    change: Annotated[float, Unit("1", above=0, below=1)] = setting(
+        0.25, "How far down and up a parameter goes, as a fraction, without `lower` and `upper`."
+    )
+    samples: int | None = setting(
+        None, "Morris's trajectories (10) or Sobol's base samples (256, a power of 2).", ge=4
+    )
+    seed: int = setting(0, "The seed of the samples.", ge=0)
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        _distinct([each.key for each in self.parameters], "parameters")
+        if self.method != "one_at_a_time" and len(self.parameters) < 2:
+            raise InputError(f"{self.method} compares parameters. List two or more.", "parameters")
+        if self.method != "one_at_a_time" and self.plots:
+            raise InputError(f"{self.method} draws its indices only. Leave this out.", "plots")
+        if self.method == "sobol" and (self.samples or 1).bit_count() != 1:
+            raise InputError("must be a power of 2, such as 64 or 256.", "samples")
+        return self
+
+
+class FitParameter(Parameter):
+    experiment: str | None = setting(None, "The one experiment it belongs to. By default all.")
+
+
+class Fit(Study):
+    parameters: list[FitParameter] = required(
+        "The keys to fit. The search starts from their values in the case.", min_length=1
+    )
+    experiments: list[Variant] = setting(
+        [], "Experiments that share parameters. Each sets its own conditions and measurements."
+    )
+    starts: int = setting(1, "Searches to make. All but the first start at random.", ge=1)
+    seed: int = setting(0, "The seed of the random starts.", ge=0)
+    confidence: Annotated[float, Unit("1", least=0.5, below=1)] = setting(
+        0.95, "The level of the intervals."
+    )
+    iterations: int = setting(100, "The most steps of one search.", ge=1)
+
+    @model_validator(mode="after")
+    def _check_experiments(self) -> Self:
+        names = [each.name for each in self.experiments]
+        _distinct(names, "experiments")
+        for index, each in enumerate(self.parameters):
+            if each.experiment not in (None, *names):
+                message = f"there is no experiment '{each.experiment}'. List it in `experiments`."
+                raise InputError(message, f"parameters.{index}.experiment")
+        for name in names or [""]:
+            own = [each.key for each in self.parameters if each.experiment in (None, name)]
+            _distinct(own, "parameters")
+        return self
+
+
+KINDS: dict[str, type[Study]] = {
+    "sweep": Sweep,
+    "ranking": Ranking,
+    "sensitivity": Sensitivity,
+    "fit": Fit,
+}
