@@ -1,0 +1,143 @@
+"""Checkpoints of a transient, which any number of ranks can resume.
+
+`nodes.npy` identifies each value by its unknown and position. `frame_N.npy` and `state.npz` hold
+vectors in that order. `state.npz` is replaced last and in one step, so a kill at any moment leaves
+the previous checkpoint whole.
+"""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bioreactors.errors import InputError
+from bioreactors.files import atomic
+from bioreactors.parallel import collectively, on_root
+from bioreactors.transport.history import History
+from bioreactors.transport.layout import Layout
+from bioreactors.transport.sampler import State
+
+FORMAT = 1
+_LEAST_SECONDS_APART = 2.0
+_MOST_SHARE_OF_TIME = 0.03
+
+
+class Checkpoints:
+    def __init__(self, folder: Path, layout: Layout) -> None:
+        self._folder, self._layout, self._comm = folder, layout, layout.comm
+        self._frames_saved = 0
+        self._due = time.monotonic() + _LEAST_SECONDS_APART / 4
+        self._counts = self._comm.gather(layout.owned)
+        self._order: np.ndarray | None = None  # on rank 0: the stored place of each value
+
+    def is_due(self) -> bool:
+        return self._comm.bcast(time.monotonic() >= self._due)
+
+    def save(self, state: State, step_length: float | None, history: History) -> None:
+        began = time.monotonic()
+        self._match_nodes()
+        for number in range(self._frames_saved, len(history.frames)):
+            self._write(f"frame_{number}.npy", np.save, arr=self._gathered(history.frames[number]))
+        self._frames_saved = len(history.frames)
+        record = {
+            "format": FORMAT,
+            "time": state.time,
+            "step_length": step_length,
+            "frame_times": [frame.time for frame in history.frames],
+            **{key: value for key, value in vars(history).items() if key not in ("frames", "rows")},
+        }
+        arrays = {
+            "record": json.dumps(record),
+            "rows": history.rows,
+            "state": self._gathered(state),
+        }
+        self._write("state.npz", np.savez, **arrays)
+        now = time.monotonic()
+        self._due = now + max(_LEAST_SECONDS_APART, (now - began) / _MOST_SHARE_OF_TIME)
+
+    def load(self) -> tuple[State, float | None, History] | None:
+        """The state, the next step's length and the history, if there is a checkpoint."""
+        record = on_root(self._comm, self._read_record)
+        if record is None:
+            return None
+        self._match_nodes()
+        frames = [
+            self._scattered(frame_time, f"frame_{number}.npy")
+            for number, frame_time in enumerate(record["frame_times"])
+        ]
+        self._frames_saved = len(frames)
+        kept = {key: record[key] for key in ("rows", "events", "lowest", "largest", "stopped")}
+        state = self._scattered(record["time"], "state.npz")
+        return state, record["step_length"], History(**kept, frames=frames)
+
+    def _read_record(self) -> dict[str, Any] | None:
+        if not (self._folder / "state.npz").exists():
+            return None
+        record = json.loads(str(self._read("state.npz", "record")))
+        if record["format"] > FORMAT:
+            raise self._refusal(f"has format {record['format']}, which needs a later release")
+        return record | {"rows": self._read("state.npz", "rows").tolist()}
+
+    def _match_nodes(self) -> None:
+        if self._comm.bcast(self._order is not None):
+            return
+        parts = self._comm.gather(self._layout.identities())
+        is_new = self._comm.bcast(not (self._folder / "nodes.npy").exists())
+        if is_new:
+            self._write("nodes.npy", np.save, arr=parts and np.vstack(parts))
+        with collectively(self._comm):
+            if parts is not None:
+                nodes = np.vstack(parts)
+                self._order = np.arange(len(nodes)) if is_new else self._stored_places(nodes)
+
+    def _stored_places(self, nodes: np.ndarray) -> np.ndarray:
+        from scipy.spatial import KDTree
+
+        stored = self._read("nodes.npy")
+        distances, places = KDTree(stored).query(nodes)
+        if len(stored) != len(nodes) or distances.max() > 1e-9:
+            raise self._refusal("was made on another mesh")
+        return places
+
+    def _gathered(self, state: State) -> np.ndarray | None:
+        """On rank 0: the values and the rates, each in stored order and followed by the totals."""
+        layout, both = self._layout, np.array([state.values, state.rates])
+        totals = layout.reduced(both[:, layout.totals].copy())
+        parts = self._comm.gather(both[:, : layout.owned])
+        if parts is None:
+            return None
+        ordered = np.empty((2, layout.global_size))
+        ordered[:, self._order] = np.hstack(parts)
+        return np.hstack([ordered, totals])
+
+    def _scattered(self, state_time: float, name: str) -> State:
+        layout, parts, totals = self._layout, None, 0.0
+        with collectively(self._comm):
+            if self._counts is not None:
+                stored = self._read(name, "state")
+                totals = stored[:, layout.global_size :]
+                parts = np.split(stored[:, self._order], np.cumsum(self._counts)[:-1], axis=1)
+        both = np.array([layout.with_ghosts(owned) for owned in self._comm.scatter(parts)])
+        both[:, layout.totals] = totals
+        return State(state_time, *both)
+
+    def _write(self, name: str, save: Any, **arrays: Any) -> None:
+        with collectively(self._comm):
+            if self._comm.rank == 0:
+                self._folder.mkdir(parents=True, exist_ok=True)
+                with atomic(self._folder / name) as scratch:
+                    save(scratch, **arrays)
+
+    def _read(self, name: str, member: str = "") -> np.ndarray:
+        try:
+            with (self._folder / name).open("rb") as file:
+                content = np.load(file)
+                return content if isinstance(content, np.ndarray) else content[member]
+        except Exception as error:  # NumPy and zipfile raise many types
+            raise self._refusal(f"has a damaged {name} ({error})") from None
+
+    def _refusal(self, reason: str) -> InputError:
+        message = f"the checkpoint in {self._folder} {reason}. Start afresh without --resume."
+        return InputError(message, "--resume")

@@ -1,0 +1,143 @@
+"""The numbering of a problem's unknowns within a rank and across ranks."""
+
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from bioreactors.transport import quadrature
+from bioreactors.transport.problem import Problem
+from bioreactors.transport.symbols import Unknown
+
+
+class Layout:
+    """A local vector holds: owned values, this rank's share of each total, then ghost values.
+
+    Every field takes its nodes from one Lagrange space on the whole mesh. So two fields that meet
+    at an interface have their values there at the same nodes, and may differ.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.comm = problem.domain.comm
+        self.space = problem.domain.space(problem.degree)
+        self.fields = [each for each in problem.unknowns if each.kind == "field"]
+        mixed = [each for each in problem.unknowns if each.kind == "mixed"]
+        totals = [each for each in problem.unknowns if each.kind == "total"]
+        #: The unknowns that are solved for.
+        self.solved = [*self.fields, *mixed]
+        owned_nodes = self.space.dofmap.index_map.size_local
+        present = self._presence(problem)
+        self._nodes, owners = np.nonzero(present[:owned_nodes])
+        mixed_here = np.arange(len(self.fields), len(self.solved))[
+            : None if self.comm.rank == 0 else 0
+        ]
+        #: For each owned value, an index into `solved`.
+        self.owners = np.concatenate([owners, mixed_here])
+        self.owned = len(self.owners)
+        self.start = self.comm.exscan(self.owned) or 0
+        self.global_size = self.comm.allreduce(self.owned)
+        self.totals = slice(self.owned, self.owned + len(totals))
+        self._ghosts: dict[int, int] = {}
+
+        numbers = np.full(present.shape, -1.0)
+        numbers[self._nodes, owners] = self.start + np.arange(len(owners))
+        numbers = self._from_owners(numbers).astype(np.int64)
+        first_mixed = self.comm.bcast(len(owners))
+        #: For a field the local index at each node, or -1; for any other unknown its one index.
+        self.indices: dict[Unknown, np.ndarray] = {
+            **{field: self.localise(numbers[:, n]) for n, field in enumerate(self.fields)},
+            **{each: self.localise(np.array([first_mixed + n])) for n, each in enumerate(mixed)},
+            **{each: np.array([self.owned + n]) for n, each in enumerate(totals)},
+        }
+
+    @property
+    def size(self) -> int:
+        return self.totals.stop + len(self._ghosts)
+
+    def localise(self, numbers: np.ndarray) -> np.ndarray:
+        """Local indices for global ones, adding ghosts as needed. Only before any exchange."""
+        local = np.where(numbers < 0, -1, numbers - self.start)
+        foreign = (numbers >= 0) & ((local < 0) | (local >= self.owned))
+        ghosts = [self._ghosts.setdefault(n, len(self._ghosts)) for n in numbers[foreign].tolist()]
+        local[foreign] = self.totals.stop + np.array(ghosts, dtype=int)
+        return local
+
+    def global_numbers(self) -> np.ndarray:
+        """For each local index; -1 for a total."""
+        totals = np.full(self.totals.stop - self.owned, -1)
+        return np.r_[self.start + np.arange(self.owned), totals, list(self._ghosts)].astype(int)
+
+    def sum_to_owners(self, local: np.ndarray) -> np.ndarray:
+        """The owned values, with every rank's contributions added up."""
+        if self.comm.size == 1:
+            return local[: self.owned]
+        with self._ghosted.localForm() as form:
+            form.array[:] = np.delete(local, self.totals)
+        self._ghosted.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        return self._ghosted.array.copy()
+
+    def with_ghosts(self, owned: np.ndarray) -> np.ndarray:
+        """A local vector from the owned values, with zero for the totals."""
+        local = np.zeros(self.size)
+        local[: self.owned] = owned
+        if self.comm.size > 1:
+            self._ghosted.array[:] = owned
+            self._ghosted.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+            with self._ghosted.localForm() as form:
+                local[self.totals.stop :] = form.array[self.owned :]
+        return local
+
+    def summed(self, local: np.ndarray) -> np.ndarray:
+        return self.with_ghosts(self.sum_to_owners(local))
+
+    def largest_of_each(self, owned: np.ndarray) -> np.ndarray:
+        """For each solved unknown, the largest of its entries on any rank."""
+        largest = np.full(len(self.solved), -np.inf)
+        np.maximum.at(largest, self.owners, owned)
+        return self.reduced(largest, MPI.MAX)
+
+    def reduced(self, values: np.ndarray, operation: MPI.Op = MPI.SUM) -> np.ndarray:
+        if self.comm.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, values, operation)
+        return values
+
+    def identities(self) -> np.ndarray:
+        """For each owned value its unknown and position, which no partition changes."""
+        positions = np.zeros((self.owned, 3))
+        positions[: len(self._nodes)] = self.space.tabulate_dof_coordinates()[self._nodes]
+        return np.column_stack([self.owners, positions])
+
+    def close(self) -> None:
+        if "_ghosted" in vars(self):
+            vars(self).pop("_ghosted").destroy()
+
+    @cached_property
+    def _ghosted(self) -> PETSc.Vec:
+        ghosts = np.array(list(self._ghosts), dtype=PETSc.IntType)
+        return PETSc.Vec().createGhost(ghosts, (self.owned, self.global_size), comm=self.comm)
+
+    def _presence(self, problem: Problem) -> np.ndarray:
+        """(local nodes, fields): whether the field lives at the node."""
+        vector = self._node_vector()
+        present = vector.array.reshape(-1, vector.block_size)
+        for place in dict.fromkeys(field.place for field in self.fields):
+            if place.is_surface:
+                _, nodes = quadrature.at_nodes(problem.domain, place, problem.degree)
+            else:
+                nodes = self.space.dofmap.list[problem.domain.cells(*place.regions)].ravel()
+            present[
+                np.ix_(nodes, np.flatnonzero([each.place == place for each in self.fields]))
+            ] = 1
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return present > 0
+
+    def _from_owners(self, values: np.ndarray) -> np.ndarray:
+        vector = self._node_vector()
+        vector.array[:] = values.ravel()
+        vector.scatter_forward()
+        return vector.array.reshape(values.shape).copy()
+
+    def _node_vector(self) -> dolfinx.la.Vector:
+        return dolfinx.la.vector(self.space.dofmap.index_map, max(len(self.fields), 1))

@@ -1,0 +1,77 @@
+"""Numbers drawn from a state: integrals, extremes, probes, and expressions of them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from bioreactors.errors import InputError
+from bioreactors.transport import quadrature
+from bioreactors.transport.laws import Laws, Variable
+from bioreactors.transport.locating import locate
+from bioreactors.transport.points import Points
+from bioreactors.transport.sampler import Sampler, State
+from bioreactors.transport.symbols import Clock, Expr, Reduction, Slot
+from bioreactors.transport.system import System
+
+
+class Observer:
+    """Evaluates scalar expressions, to the same numbers on every rank."""
+
+    def __init__(self, system: System, expressions: Sequence[Expr]) -> None:
+        self._system = system
+        self._laws = Laws(expressions, self._resolve)
+        self._meanings: list[Any] = [variable.key for variable in self._laws.variables]
+        groups: dict[tuple, list[int]] = {}
+        for number, each in enumerate(self._meanings):
+            if isinstance(each, Reduction):
+                groups.setdefault((each.kind, each.place, each.point), []).append(number)
+        self._groups = [
+            (kind, self._points(self._meanings[numbers[0]]), numbers)
+            for (kind, _, _), numbers in groups.items()
+        ]
+        parts = [
+            (points, [self._meanings[number].expression for number in numbers])
+            for _, points, numbers in self._groups
+        ]
+        self._sampler = Sampler(system.problem, system.layout, parts)
+
+    def __call__(self, state: State) -> np.ndarray:
+        layout, flat = self._system.layout, self._sampler.values(state)
+        sums, peaks = np.zeros(len(self._meanings)), np.full(len(self._meanings), -np.inf)
+        is_peak = np.zeros(len(self._meanings), bool)
+        for (kind, points, numbers), spans in zip(self._groups, self._sampler.spans, strict=True):
+            values = flat[spans[0].start : spans[-1].stop].reshape(len(numbers), len(points))
+            if kind == "maximum":
+                peaks[numbers], is_peak[numbers] = values.max(axis=1, initial=-np.inf), True
+            else:
+                sums[numbers] = values @ points.weights
+        is_root = layout.comm.rank == 0
+        for number, each in enumerate(self._meanings):
+            # Each rank holds a share of a total, but a copy of anything else.
+            if isinstance(each, Slot) and (is_root or each.unknown.kind == "total"):
+                vector = state.rates if each.is_rate else state.values
+                sums[number] = vector[layout.indices[each.unknown][0]]
+            elif isinstance(each, Clock) and is_root:
+                sums[number] = each.value(state.time)
+        inputs = np.where(is_peak, layout.reduced(peaks, MPI.MAX), layout.reduced(sums))
+        with np.errstate(all="ignore"):
+            return np.array(self._laws.values(list(inputs)), dtype=float)
+
+    def _resolve(self, terminal: Any, *_: Any) -> Variable:
+        meaning = self._system.problem.meanings.get(terminal)
+        if isinstance(meaning, Slot) and meaning.unknown.kind != "field":
+            return Variable(meaning)
+        if isinstance(meaning, Clock | Reduction):
+            return Variable(meaning)
+        name = meaning.unknown.name if isinstance(meaning, Slot) else "a term"
+        raise InputError(f"{name} varies in space: take its mean, an extreme or a probe.")
+
+    def _points(self, reduction: Reduction) -> Points:
+        problem = self._system.problem
+        if reduction.kind == "integral":
+            return self._system.points(reduction.place)
+        if reduction.kind == "maximum":
+            return quadrature.on_lattice(problem.domain, reduction.place, problem.degree)
+        return locate(problem.domain, reduction.place.regions, np.array([reduction.point]))[0]

@@ -1,0 +1,88 @@
+"""Points in the cells of a mesh, and the basis functions there."""
+
+import itertools
+from functools import cached_property
+
+import basix
+import numpy as np
+
+from bioreactors.fem.domain import Domain
+
+_ROUNDING = 1e-13
+TENSOR_CELLS = (basix.CellType.interval, basix.CellType.quadrilateral, basix.CellType.hexahedron)
+
+
+class Points:
+    """Point `i` lies in `cells[i]`, at the reference coordinates `table[rows[i]]`."""
+
+    def __init__(
+        self, domain: Domain, cells: np.ndarray, table: np.ndarray, rows: np.ndarray
+    ) -> None:
+        self.domain, self.cells, self.table, self.rows = domain, cells, table, rows
+        #: The measure that each point stands for.
+        self.weights = np.ones(len(cells))
+        #: (points, axes), on surfaces only.
+        self.normals: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """(points, axes), in metres."""
+        shapes = self._tabulated(self.domain.coordinate_element)[0, self.rows]
+        return np.einsum("pn,pnx->px", shapes, self._cell_nodes()) * self.domain.scale
+
+    @cached_property
+    def inverse_jacobians(self) -> np.ndarray:
+        """(points, reference axes, axes), in 1/m."""
+        slopes = self._tabulated(self.domain.coordinate_element)[1:, self.rows]
+        nodes = self._cell_nodes()
+        jacobians = np.einsum("rpn,pnx->pxr", slopes, nodes - nodes[:, :1])
+        # Exact zeros keep the directions of an aligned grid apart, and so its matrices sparse.
+        jacobians[np.abs(jacobians) < 1e-15 + _ROUNDING * np.abs(jacobians).max(1)[:, None]] = 0
+        return np.linalg.inv(jacobians) / self.domain.scale
+
+    def basis(
+        self, element: basix.finite_element.FiniteElement, view: str = "value", axis: int = 0
+    ) -> np.ndarray:
+        """(points, nodes of the cell): the basis functions, or a derivative of them."""
+        tables = self._tabulated(element)
+        if view == "value":
+            return tables[0, self.rows]
+        slopes = _ripples(element, self.table) if view == "ripple" else tables[1:]
+        return np.einsum("pr,rpn->pn", self.inverse_jacobians[:, :, axis], slopes[:, self.rows])
+
+    def _cell_nodes(self) -> np.ndarray:
+        geometry = self.domain.mesh.geometry
+        return geometry.x[:, : self.domain.dimension][geometry.dofmaps[0][self.cells]]
+
+    def _tabulated(self, element: basix.finite_element.FiniteElement) -> np.ndarray:
+        return _tabulate(element, self.table)
+
+
+def _tabulate(element: basix.finite_element.FiniteElement, table: np.ndarray) -> np.ndarray:
+    """(value then each derivative, points, nodes)."""
+    if not len(table):
+        return np.zeros((1 + table.shape[1], 0, element.dim))
+    return _cleaned(np.array(element.tabulate(1, np.ascontiguousarray(table))[..., 0]))
+
+
+def _ripples(element: basix.finite_element.FiniteElement, table: np.ndarray) -> np.ndarray:
+    """The reference derivatives, less their projection on polynomials of one degree lower."""
+    degree, dimension = element.degree, table.shape[1]
+    points, weights = basix.make_quadrature(element.cell_type, 2 * degree)
+    root = np.sqrt(weights)[:, None]
+    ripples = _tabulate(element, table)[1:]
+    for axis, slopes in enumerate(_tabulate(element, points)[1:]):
+        powers = np.array(list(itertools.product(range(degree + 1), repeat=dimension)))
+        order = powers[:, axis] if element.cell_type in TENSOR_CELLS else powers.sum(axis=1)
+        powers = powers[order <= degree - 2]
+        smooth = [np.prod((2 * at[:, None] - 1) ** powers, axis=2) for at in (points, table)]
+        ripples[axis] -= smooth[1] @ np.linalg.lstsq(root * smooth[0], root * slopes)[0]
+    return _cleaned(ripples, 1e-10)
+
+
+def _cleaned(values: np.ndarray, rounding: float = _ROUNDING) -> np.ndarray:
+    values[np.abs(values) < rounding * np.abs(values).max(axis=-1, keepdims=True)] = 0
+    return values

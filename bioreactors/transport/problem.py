@@ -1,0 +1,273 @@
+"""The declaration of a transport model, in UFL that reads like its equations.
+
+Everything is in SI. Integrals carry the weight of the domain's symmetry, so that a model is written
+once for planar, axisymmetric and spherical meshes: state fluxes with `ufl.grad`, never `ufl.div`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.corealg.traversal import traverse_unique_terminals
+
+from bioreactors.errors import InputError, suggestion
+from bioreactors.fem.domain import Domain
+from bioreactors.transport import symbols
+from bioreactors.transport.signals import Signal
+from bioreactors.transport.symbols import Expr, OfPosition, Place, Slot, Term, Unknown
+
+#: A region or boundary by name, a list of regions, an `interface`, or None for wherever the
+#: fields in question live.
+type Where = str | list[str] | Place | None
+
+
+def interface(region: str, other: str) -> Place:
+    """The surface between two regions. Fields of both have values on it; the normal leaves
+    `region`, and only the fields of `region` have gradients."""
+    return Place((region,), against=other)
+
+
+class Problem:
+    """Unknowns, laws and outputs on a domain.
+
+    Integrals use the element's own nodes where it has such a rule (intervals, rectangles, boxes,
+    and degree 1), which keeps reactions local and sharp fronts free of wiggles. Give `quadrature`,
+    a polynomial degree, to use Gauss points instead.
+    """
+
+    def __init__(self, domain: Domain, degree: int, quadrature: int | None = None) -> None:
+        self.domain, self.degree, self.quadrature = domain, degree, quadrature
+        self.meanings: dict[Expr, Any] = {}
+        self.unknowns: list[Unknown] = []
+        self.signals: list[Signal[Any, Any]] = []
+        self.terms: list[Term] = []
+        self.constraints: list[symbols.Constraint] = []
+        self.outputs: dict[str, symbols.Output] = {}
+        self.shown: dict[str, symbols.Shown] = {}
+        self.balances: dict[str, symbols.DeclaredBalance] = {}
+        self.events: dict[str, symbols.Event] = {}
+        self._mesh = domain.mesh.ufl_domain()
+        self.position = ufl.SpatialCoordinate(self._mesh)
+        self.normal = ufl.FacetNormal(self._mesh)
+        self.time = self._number(symbols.Clock(lambda time: time or 0.0))
+
+    # Unknowns and data
+
+    def field(
+        self,
+        name: str,
+        *,
+        initial: Expr,
+        scale: float,
+        on: Where = None,
+        origin: float = 0.0,
+        nonnegative: bool = False,
+    ) -> Expr:
+        """A field that is continuous over the regions, or the surface, that it lives `on`.
+
+        Time steps are judged against the larger of `scale` and the field's present distance from
+        `origin`. For a field that grows from a seed, give the seed's size. For a temperature, give
+        a typical temperature as `origin`. `initial` may be a dictionary by region.
+        """
+        unknown = Unknown(name, "field", self.place(on), initial, scale, origin, nonnegative)
+        return self._varying(self._register(unknown))
+
+    def mixed(
+        self,
+        name: str,
+        *,
+        initial: float,
+        scale: float,
+        origin: float = 0.0,
+        nonnegative: bool = False,
+    ) -> Expr:
+        """A well-mixed unknown, such as a concentration in a tank."""
+        unknown = Unknown(name, "mixed", Place(), initial, scale, origin, nonnegative)
+        return self._number(self._register(unknown))
+
+    def rate(self, symbol: Expr) -> Expr:
+        """The time derivative of a field, a well-mixed unknown or a total."""
+        return self._varying(replace(self.meanings[symbol], is_rate=True))
+
+    def elsewhere(self, field: Expr, position: OfPosition) -> Expr:
+        """The value of a field at `position(x)`, for laws that are not local."""
+        return self._varying(replace(self.meanings[field], elsewhere=position))
+
+    def given(self, values: OfPosition) -> Expr:
+        """A known scalar function of position. A Lagrange `fem.Function` can be used as it is."""
+        return self._varying(symbols.Given(values))
+
+    def input(self, signal: float | Signal[Any, Any]) -> Expr:
+        """A value from the case that may change in time."""
+        if not isinstance(signal, Signal):
+            return float(signal)
+        self.signals.append(signal)
+        return self._number(symbols.Clock(signal.at))
+
+    # Laws
+
+    def conserve(
+        self,
+        unknown: Expr,
+        *,
+        storage: Expr = 0,
+        flux: Expr = None,
+        source: Expr = 0,
+        on: Where = None,
+    ) -> None:
+        """d(storage)/dt + div(flux) = source. Calls for one unknown add up.
+
+        Boundaries are sealed unless `influx` or `fix` says otherwise. For a capacity outside the
+        derivative, put `-capacity * rate(unknown)` in the source. For a well-mixed unknown,
+        `storage` and `source` are totals, or densities to integrate if `on` is given.
+        """
+        test = self.meanings[unknown]
+        place = test.unknown.place if on is None else self.place(on, unknown)
+        self._add(place, test, storage, stored=True)
+        self._add(place, test, -source)
+        for axis in range(self.domain.dimension) if flux is not None else ():
+            self._add(place, replace(test, view="gradient", axis=axis), -flux[axis])
+
+    def stabilise(self, field: Expr, carrier: Expr, diffusivity: Expr, on: Where = None) -> None:
+        """Damp the wiggles of a field that flow carries too sharply for the mesh.
+
+        The field's flux is `carrier * field - diffusivity * grad(field)`, with the diffusivity
+        along the flow. Only the highest mode of each cell is damped, and only where the Péclet
+        number of the node spacing exceeds 1. This conserves mass and leaves sources alone.
+        """
+        slot = replace(self.meanings[field], view="ripple")
+        slots = [replace(slot, axis=axis) for axis in range(self.domain.dimension)]
+        ripple = ufl.as_vector([self._varying(each) for each in slots])
+        squared_speed = ufl.dot(carrier, carrier) + 1e-100
+        across_cell = ufl.dot(ufl.JacobianInverse(self._mesh), carrier)
+        crossings = 2 * self.degree * ufl.sqrt(ufl.dot(across_cell, across_cell) + 1e-100)
+        viscosity = ufl.max_value(squared_speed / crossings - diffusivity, 0)
+        damping = viscosity * ufl.dot(carrier, ripple) / squared_speed
+        for each in slots:
+            self._add(self.place(on, field), each, damping * carrier[each.axis])
+
+    def influx(self, unknown: Expr, on: Where, flux: Expr) -> None:
+        """Add a flux, per area, into a field or a well-mixed unknown through a surface.
+
+        Where flow crosses the surface, this is the whole flux: `-dot(carrier, normal) * c`, with
+        the feed's `c` at an inlet (Danckwerts) and the field's own at an outlet.
+        """
+        self._add(self.place(on, unknown, flux), self.meanings[unknown], -flux)
+
+    def fix(self, field: Expr, on: Where, value: Expr, supplied_by: Expr = None) -> Expr:
+        """Hold a field at `value` on a surface, and return the total that has entered there.
+
+        For equilibrium at an interface, name the field across it in `supplied_by`: it loses what
+        this one gains. Where surfaces meet, the first call wins.
+        """
+        unknown = self.meanings[field].unknown
+        supplier = self._total() if supplied_by is None else supplied_by
+        place = self.place(on, field)
+        constraint = symbols.Constraint(
+            unknown, place, field - value, self.meanings[supplier].unknown
+        )
+        self.constraints.append(constraint)
+        return supplier if supplied_by is None else None
+
+    # Numbers for outputs, balances and events. They combine like any UFL scalars.
+
+    def integral(self, expression: Expr, over: Where = None) -> Expr:
+        return self._number(symbols.Reduction("integral", expression, self.place(over, expression)))
+
+    def mean(self, expression: Expr, over: Where = None, weight: Expr = 1.0) -> Expr:
+        place = self.place(over, expression, weight)
+        return self.integral(weight * expression, place) / self.integral(weight, place)
+
+    def maximum(self, expression: Expr, over: Where = None) -> Expr:
+        return self._number(symbols.Reduction("maximum", expression, self.place(over, expression)))
+
+    def minimum(self, expression: Expr, over: Where = None) -> Expr:
+        return -self.maximum(-expression, over)
+
+    def probe(self, expression: Expr, point: Sequence[float], inside: Where = None) -> Expr:
+        place = self.place(inside, expression)
+        return self._number(symbols.Reduction("probe", expression, place, tuple(point)))
+
+    def accumulate(self, expression: Expr, over: Where = None) -> Expr:
+        """The integral since time zero, over a place or, if there is no field in it, of itself."""
+        total = self._total()
+        is_mixed = over is None and not self._fields_in(expression)
+        place = Place() if is_mixed else self.place(over, expression)
+        self._add(place, self.meanings[total], expression)
+        return total
+
+    # What a run reports
+
+    def output(self, name: str, expression: Expr, unit: str) -> None:
+        """A column of the series, whose last value is a result."""
+        self.outputs[name] = symbols.Output(expression, unit)
+
+    def show(self, name: str, expression: Expr, unit: str, pictured: bool = False) -> None:
+        """A scalar or vector field for ParaView: one expression, or a dictionary by region."""
+        if not isinstance(expression, Mapping):
+            expression = dict.fromkeys(self.place(None, expression).regions, expression)
+        self.shown[name] = symbols.Shown(dict(expression), unit, pictured)
+
+    def balance(self, name: str, stored: Expr, gains: Mapping[str, Expr], unit: str) -> None:
+        """Check that `stored` changes by the sum of `gains`: totals, or fixed multiples of them."""
+        self.balances[name] = symbols.DeclaredBalance(stored, dict(gains), unit)
+
+    def event(self, name: str, expression: Expr, stops: bool = False) -> None:
+        """The first time that `expression` is zero or more."""
+        self.events[name] = symbols.Event(expression, stops)
+
+    def place(self, where: Where, *expressions: Expr) -> Place:
+        """What `where` names, cut down to where the fields in `expressions` live."""
+        if isinstance(where, Place):
+            return where
+        names = self.domain.region_names
+        if isinstance(where, str) and where not in self.domain.boundaries:
+            if where not in names:
+                hint = suggestion(where, [*names, *self.domain.boundaries])
+                raise InputError(f"the mesh has no region or boundary '{where}'. {hint}")
+            where = [where]
+        if isinstance(where, list):
+            return Place(tuple(where))
+        homes = [field.place for field in self._fields_in(*expressions)]
+        if where is None and (surfaces := [home for home in homes if home.is_surface]):
+            return surfaces[0]
+        shared = tuple(name for name in names if all(name in home.regions for home in homes))
+        if not shared and where is None:
+            fields = ", ".join(field.name for field in self._fields_in(*expressions))
+            raise InputError(f"the fields {fields} share no region.")
+        return Place(shared or homes[0].regions, where)
+
+    def _fields_in(self, *expressions: Expr) -> list[Unknown]:
+        terminals = [
+            terminal
+            for expression in expressions
+            for terminal in traverse_unique_terminals(ufl.as_ufl(expression))
+        ]
+        slots = [slot for each in terminals if isinstance(slot := self.meanings.get(each), Slot)]
+        local = [slot.unknown for slot in slots if slot.elsewhere is None]
+        return list(dict.fromkeys(unknown for unknown in local if unknown.kind == "field"))
+
+    def _add(self, place: Place, test: Slot, expression: Expr, stored: bool = False) -> None:
+        if not isinstance(ufl.as_ufl(expression), ufl.classes.Zero):
+            self.terms.append(Term(place, test, expression, stored))
+
+    def _register(self, unknown: Unknown) -> Slot:
+        if not (np.isfinite(unknown.scale) and unknown.scale > 0):
+            raise InputError(f"the scale of {unknown.name} must be positive, not {unknown.scale}.")
+        self.unknowns.append(unknown)
+        return Slot(unknown)
+
+    def _total(self) -> Expr:
+        return self._number(self._register(Unknown(f"total {len(self.unknowns)}", "total")))
+
+    def _number(self, meaning: Any) -> Expr:
+        symbol = ufl.Constant(self._mesh)
+        self.meanings[symbol] = meaning
+        return symbol
+
+    def _varying(self, meaning: Any) -> Expr:
+        symbol = ufl.Coefficient(self.domain.space(self.degree))
+        self.meanings[symbol] = meaning
+        return symbol

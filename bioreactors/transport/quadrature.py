@@ -1,0 +1,156 @@
+"""The points that stand for a place: for integrals, at nodes, or on a fine lattice."""
+
+from collections.abc import Callable
+
+import basix
+import numpy as np
+
+from bioreactors.errors import InputError
+from bioreactors.fem.domain import Domain
+from bioreactors.transport.points import TENSOR_CELLS, Points
+from bioreactors.transport.symbols import Place
+
+type Rule = tuple[np.ndarray, np.ndarray]
+
+
+def for_integrals(domain: Domain, place: Place, degree: int, gauss: int | None) -> Points:
+    """Quadrature points, with weights in SI that include the domain's symmetry."""
+    if not place.regions:
+        count = int(domain.comm.rank == 0)
+        nowhere = np.zeros(count, int)
+        return Points(domain, nowhere, np.zeros((1, domain.dimension)), nowhere)
+    is_nodal = gauss is None and (degree == 1 or domain.mesh.basix_cell() in TENSOR_CELLS)
+    exact = gauss or 2 * degree + {"planar": 0, "axisymmetric": 1, "spherical": 2}[domain.symmetry]
+    rules: list[Callable[[basix.CellType], Rule]] = [
+        lambda cell: basix.make_quadrature(cell, exact)
+    ]
+    if is_nodal:
+        rules.append(lambda cell: _nodal_rule(cell, degree))
+    # A node on the axis would have no weight, and so no equation.
+    points = _spread(domain, place, rules, lambda cells: is_nodal & ~_touch_axis(domain, cells))
+    points.weights /= np.abs(np.linalg.det(points.inverse_jacobians))
+    radii = points.positions[:, 0]
+    if domain.symmetry != "planar":
+        points.weights *= (
+            2 * np.pi * radii if domain.symmetry == "axisymmetric" else 4 * np.pi * radii**2
+        )
+    return points
+
+
+def at_nodes(domain: Domain, place: Place, degree: int) -> tuple[Points, np.ndarray]:
+    """A point at every node of every cell or facet of a place, and the local number of its node."""
+    points = _spread(domain, place, [lambda cell: (_nodes(cell, degree), 1.0)])
+    points.weights[:] = 1
+    space = domain.space(degree)
+    basis = points.basis(space.element.basix_element)
+    return points, space.dofmap.list[points.cells, basis.argmax(axis=1)]
+
+
+def on_lattice(domain: Domain, place: Place, degree: int) -> Points:
+    """Points dense enough to find the extremes of a field between its nodes."""
+    density = degree if degree == 1 or domain.dimension == 3 else 2 * degree
+    lattice = basix.LatticeType.equispaced
+    return _spread(
+        domain, place, [lambda cell: (basix.create_lattice(cell, density, lattice, True), 1.0)]
+    )
+
+
+def _spread(
+    domain: Domain,
+    place: Place,
+    rules: list[Callable[[basix.CellType], Rule]],
+    choose: Callable[[np.ndarray], np.ndarray] = lambda cells: np.zeros(len(cells), int),
+) -> Points:
+    """Lay one of `rules` on each cell or facet. A facet's weights get its share of the metric."""
+    cell_type = domain.mesh.basix_cell()
+    if place.is_surface:
+        cells, sides = _facets(domain, place)
+        patterns = [
+            [_on_facet(cell_type, side, rule) for rule in rules]
+            for side in range(_sides(cell_type))
+        ]
+    else:
+        cells = domain.cells(*place.regions)
+        sides, patterns = np.zeros(len(cells), int), [[rule(cell_type) for rule in rules]]
+    flat = [pattern for each in patterns for pattern in each]
+    sizes = np.array([len(table) for table, _ in flat])
+    chosen = sides * len(rules) + choose(cells)
+    counts = sizes[chosen]
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    rows = np.repeat((np.cumsum(sizes) - sizes)[chosen], counts) + within
+    points = Points(domain, np.repeat(cells, counts), np.vstack([table for table, _ in flat]), rows)
+    points.weights = np.concatenate([np.broadcast_to(each, len(table)) for table, each in flat])[
+        rows
+    ]
+    if place.is_surface:
+        outward = _reference_normals(cell_type)[np.repeat(sides, counts)]
+        normals = np.einsum("pr,prx->px", outward, points.inverse_jacobians)
+        stretch = np.linalg.norm(normals, axis=1)
+        points.normals = normals / stretch[:, None]
+        points.weights *= stretch
+    return points
+
+
+def _facets(domain: Domain, place: Place) -> tuple[np.ndarray, np.ndarray]:
+    """The facets of a place as owned cells and their local sides, each facet once."""
+    topology, dimension = domain.mesh.topology, domain.dimension
+    cells = domain.cells(*place.regions)
+    cell_facets = topology.connectivity(dimension, dimension - 1).array
+    facets = cell_facets.reshape(-1, _sides(domain.mesh.basix_cell()))[cells]
+    neighbours = topology.connectivity(dimension - 1, dimension)
+    ends = (
+        neighbours.array[neighbours.offsets[facets]],
+        neighbours.array[neighbours.offsets[facets + 1] - 1],
+    )
+    across = np.where(ends[0] == cells[:, None], ends[1], ends[0])
+    if place.against is not None:
+        wanted = np.isin(across, domain.cells(place.against, ghosts=True))
+    else:
+        original = np.asarray(topology.original_cell_index)
+        twice = np.isin(across, domain.cells(*place.regions, ghosts=True))
+        twice &= original[across] < original[cells][:, None]
+        wanted = np.isin(facets, domain.facets(str(place.boundary))) & ~twice
+    which, sides = np.nonzero(wanted)
+    if not domain.comm.allreduce(len(which)):
+        other = (
+            f"the region '{place.against}'" if place.against else f"the boundary '{place.boundary}'"
+        )
+        raise InputError(f"{other} does not touch {' or '.join(place.regions)}.")
+    return cells[which], sides
+
+
+def _on_facet(cell_type: basix.CellType, side: int, rule: Callable[[basix.CellType], Rule]) -> Rule:
+    corners = basix.geometry(cell_type)[basix.topology(cell_type)[-2][side]]
+    if cell_type == basix.CellType.interval:
+        return corners, np.ones(1)
+    table, weights = rule(basix.cell.subentity_types(cell_type)[-2][side])
+    edges = corners[1 : 1 + table.shape[1]] - corners[0]
+    return corners[0] + table @ edges, weights * np.sqrt(np.linalg.det(edges @ edges.T))
+
+
+def _reference_normals(cell_type: basix.CellType) -> np.ndarray:
+    if cell_type == basix.CellType.interval:
+        return np.array([[-1.0], [1.0]])
+    return np.asarray(basix.cell.facet_outward_normals(cell_type))
+
+
+def _sides(cell_type: basix.CellType) -> int:
+    return len(basix.topology(cell_type)[-2])
+
+
+def _nodes(cell_type: basix.CellType, degree: int) -> np.ndarray:
+    variant = basix.LagrangeVariant.gll_warped
+    return np.array(basix.create_element(basix.ElementFamily.P, cell_type, degree, variant).points)
+
+
+def _nodal_rule(cell_type: basix.CellType, degree: int) -> Rule:
+    if cell_type in TENSOR_CELLS:
+        return basix.make_quadrature(cell_type, 2 * degree - 2, basix.QuadratureType.gll)
+    corners = basix.geometry(cell_type)
+    return corners, np.full(len(corners), basix.cell.volume(cell_type) / len(corners))
+
+
+def _touch_axis(domain: Domain, cells: np.ndarray) -> np.ndarray:
+    geometry = domain.mesh.geometry
+    radii = geometry.x[geometry.dofmaps[0][cells], 0]
+    return (radii.min(axis=1) < 1e-12) & (domain.symmetry != "planar")

@@ -1,0 +1,72 @@
+"""The steady state that a problem settles in."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bioreactors.errors import SolveError
+from bioreactors.transport.newton import Equation, Newton, NotConverged, Stage
+from bioreactors.transport.sampler import State
+
+_CHANGE_A_STEP = 0.3  # of each unknown's size
+_MOST_STEPS = 600
+_LONGEST_STEP = 1e13  # seconds
+
+
+def steady_state(newton: Newton, start: State, tolerance: float) -> State:
+    """Follow the transient roughly, then finish by Newton's method.
+
+    Newton's method alone may end on a state that no transient reaches, such as washout.
+    """
+    tolerance = min(1e-2 * tolerance, 1e-8)
+    start = State(None, start.values, start.rates)
+    stored = newton.system.evaluate(start)[0]
+    stage = Stage(start, stored, stored)
+    newton.rescale(start)
+    length, trouble = _quickest_time(newton, start), "it keeps changing"
+    for _ in range(_MOST_STEPS):
+        values = stage.state.values
+        try:
+            equation = Equation(None, 1 / length, values, stage.stored)
+            trial = newton.solve(equation, values, 1e-6, renewals=8)
+        except NotConverged as failure:
+            length, trouble = length / 5, str(failure)
+            continue
+        change = newton.norm(trial.state.values - values)
+        trouble = f"{newton.worst} keeps changing"
+        factor = np.clip(_CHANGE_A_STEP / max(change, 1e-9), 0.2, 10)
+        # A change that shorter steps do not shrink is a constraint being met.
+        if change > 3 * _CHANGE_A_STEP and stage.state is not start:
+            length *= factor
+            continue
+        stage, length = trial, min(length * max(factor, 0.5), _LONGEST_STEP)
+        newton.rescale(stage.state)
+        if change < 1e-2 and (final := _finish(newton, stage, tolerance)):
+            return final
+        if change < tolerance and length == _LONGEST_STEP:
+            return stage.state  # a closed system: only its history fixes the state
+    raise SolveError(
+        f"No steady state was found: {trouble}. If something grows without limit there is none; "
+        'run with time.mode = "transient" to see.'
+    )
+
+
+def _finish(newton: Newton, stage: Stage, tolerance: float) -> State | None:
+    """The steady state, if there is one close by."""
+    values = stage.state.values
+    with suppress(NotConverged):
+        final = newton.solve(Equation(None, 0.0, values, stage.stored), values, tolerance).state
+        if newton.norm(final.values - values) < 1e-2:
+            return final
+    return None
+
+
+def _quickest_time(newton: Newton, state: State) -> float:
+    """The typical time in which a node follows its neighbours."""
+    layout, jacobians = newton.layout, newton.system.jacobians(state)
+    mass = layout.sum_to_owners(jacobians.mass.diagonal())
+    stiffness = layout.sum_to_owners(jacobians.stiffness.diagonal())
+    usable = (mass != 0) & (stiffness != 0)
+    logarithms = np.log(np.abs(mass[usable] / stiffness[usable]))
+    total, count = layout.reduced(np.array([logarithms.sum(), len(logarithms)], dtype=float))
+    return float(np.exp(total / max(count, 1)))

@@ -1,0 +1,125 @@
+"""What the UFL terminals of a problem stand for, and the parts that a declaration is made of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+#: A UFL expression, or a plain number.
+type Expr = Any
+#: A function of positions in metres, shaped (axes, points).
+type OfPosition = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Regions; or their facets on a named `boundary`, or those `against` another region.
+
+    With no regions it is the single point at which well-mixed unknowns live.
+    """
+
+    regions: tuple[str, ...] = ()
+    boundary: str | None = None
+    against: str | None = None
+
+    @property
+    def is_surface(self) -> bool:
+        return self.boundary is not None or self.against is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """A field, a well-mixed number, or a total that accumulates in time."""
+
+    name: str
+    kind: Literal["field", "mixed", "total"]
+    place: Place = Place()
+    initial: Expr = 0.0
+    scale: float = 1.0
+    origin: float = 0.0
+    nonnegative: bool = False
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One linear view of an unknown at the points of a place."""
+
+    unknown: Unknown
+    #: "ripple" is the part of the gradient that the element barely resolves.
+    view: Literal["value", "gradient", "ripple"] = "value"
+    axis: int = 0
+    is_rate: bool = False
+    #: Where the value is read, if not at the point itself.
+    elsewhere: OfPosition | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    values: OfPosition
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """A function of time, which is None in a steady state."""
+
+    value: Callable[[float | None], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A number drawn from a field: its integral, extreme, or value at `point`."""
+
+    kind: Literal["integral", "maximum", "probe"]
+    expression: Expr
+    place: Place
+    point: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Term:
+    """The integral of `expression` times a test slot; or its rate of change, if `stored`."""
+
+    place: Place
+    test: Slot
+    expression: Expr
+    stored: bool = False
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A field's value on a surface. What that takes from outside is added to `supplier`."""
+
+    field: Unknown
+    place: Place
+    #: Zero where the constraint holds.
+    mismatch: Expr
+    supplier: Unknown
+
+
+@dataclass(frozen=True)
+class Output:
+    expression: Expr
+    unit: str
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A field to store for ParaView, with its expression on each region."""
+
+    expressions: dict[str, Expr]
+    unit: str
+    pictured: bool
+
+
+@dataclass(frozen=True)
+class DeclaredBalance:
+    stored: Expr
+    gains: dict[str, Expr]
+    unit: str
+
+
+@dataclass(frozen=True)
+class Event:
+    expression: Expr
+    stops: bool
