@@ -9,7 +9,7 @@ from bioreactors.transport.layout import Layout
 from bioreactors.transport.system import Jacobians
 
 # PETSc's own LU has far less overhead than MUMPS, but no pivoting and no dense kernels.
-_LARGEST_FOR_PLAIN_LU = 6000
+_LARGEST_FOR_PLAIN_LU = 2000
 
 
 class Factorisation:

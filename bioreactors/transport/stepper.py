@@ -103,7 +103,7 @@ class Stepper:
             self.length /= 30
 
     def _start(self, state: State, time: float, length: float) -> Stage:
-        """Two tiny backward Euler steps: the first meets the constraints, the second finds rates."""
+        """Two tiny backward Euler steps: one to meet the constraints, one to find the rates."""
         stored = self.newton.system.evaluate(state)[0]
         length = max(1e-3 * length, 1e-10 * time)
         for attempt in range(4):
