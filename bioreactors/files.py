@@ -36,15 +36,9 @@ def _unmarked(raw: bytes) -> str:
     for first, encoding in enumerate(["utf-16-be", "utf-16-le"]):
         if 4 * raw[first::2].count(0) > len(raw):
             return raw.decode(encoding)
-    # A file edited on two systems can be UTF-8 in some lines and Windows-1252 in others.
-    return "".join(map(_decoded, raw.splitlines(keepends=True)))
-
-
-def _decoded(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252")
+    # Bytes that are not UTF-8 are read as Windows-1252, for a file edited twice may mix the two.
+    text = raw.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda b: bytes([ord(b[0]) - 0xDC00]).decode("cp1252"), text)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from bioreactors import spelling
 from bioreactors.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,9 +16,6 @@ if TYPE_CHECKING:
 
 # An absolute temperature has the unit "K". This one is of the same size but has no offset.
 TEMPERATURE_DIFFERENCE = "delta_degC"
-
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
-_ALIASES = {"μ": "µ", "º": "°", "℃": "°C", "−": "-", "·": "*", "⋅": "*", "\u00a0": " "}
 
 
 class Written(float):
@@ -42,9 +40,7 @@ def registry() -> pint.UnitRegistry:
 @cache
 def parse_unit(text: str) -> Any:
     """A Pint unit from text such as `m^2/h`, `m2/h`, `m²/h`, `g/l`, `h-1` or `°C`."""
-    cleaned = _plain(text)
-    cleaned = re.sub(r"(?<=[A-Za-zµ])(-?\d)(?![\w.])", r"^\1", cleaned)
-    cleaned = re.sub(r"^/", "1/", cleaned)
+    cleaned = spelling.unit(text[:200])
     if len(cleaned) > 100 or re.search(r"(\^|\*\*)[^A-Za-zµ]*(\^|\*\*)", cleaned):
         raise InputError(f"'{text[:100]}' is not a unit.")
     try:
@@ -57,14 +53,15 @@ def parse_unit(text: str) -> Any:
 
 def split(text: str) -> tuple[float, str]:
     """The number and the unit of a quantity such as `"2.7 mm"`."""
-    match = _QUANTITY.fullmatch(_plain(text))
+    match = spelling.quantity(text)
     if not match:
         raise InputError(f"'{text}' is not a number followed by a unit.")
-    digits = match[1]
+    digits = match["digits"]
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
         raise InputError(f"the comma in '{text}' may mark decimals or thousands. Use a point.")
+    number = digits.replace(",", ".").replace(" ", "")
     try:
-        return float(digits.replace(",", ".")), match[2]
+        return float(f"{number}e{match['power'] or 0}"), match["unit"]
     except ValueError:
         raise InputError(f"'{digits}' is not a number. Leave out thousands marks.") from None
 
@@ -72,7 +69,7 @@ def split(text: str) -> tuple[float, str]:
 def looks_numeric(value: object) -> bool:
     """Whether a value is a number, or text that starts as one."""
     if isinstance(value, str):
-        return bool(_QUANTITY.fullmatch(_plain(value)))
+        return bool(spelling.quantity(value))
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
@@ -86,6 +83,8 @@ def to_si(value: object, unit: str) -> Written:
     number, given = split(text)
     if not given and unit != "1" and parse_unit(unit).dimensionality:
         raise InputError(f'{text} has no unit. Write it with one, such as "{text} {label(unit)}".')
+    if unit == "1/s" and re.search("radian|revolution|turn", str(parse_unit(given))):
+        raise InputError(f"'{text}' is an angular speed. Write a rate, in 1/s, 1/h or Hz.")
     result = Written(convert(number, given or "1", unit) if given else number)
     if not math.isfinite(result):
         raise InputError(f"must be finite, not {text}.")
@@ -168,7 +167,3 @@ def _example(unit: str) -> str:
     if unit == "1":
         return "a plain number"
     return f'a quantity in {label(unit)} or a unit like it, such as "1 {label(unit)}"'
-
-
-def _plain(text: str) -> str:
-    return text.translate(str.maketrans(_ALIASES)).strip()

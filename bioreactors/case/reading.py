@@ -2,28 +2,32 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bioreactors.case import shipped
+from bioreactors.case.validation import matching_key
 from bioreactors.errors import InputError
 from bioreactors.files import read_text
 from bioreactors.schema import Inherited
+
+_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f\u3000", '"""\'\'-   ', "\u200b\ufeff")
 
 
 def read(path: Path, descendants: tuple[Path, ...] = ()) -> dict[str, Any]:
     if path in descendants:
         raise InputError(f"{path.name} is based on itself.", "base")
     data = _parse(path)
-    if "base" not in data:
+    if matching_key(data, "base") not in data:
         return data
-    name = str(data.pop("base"))
+    name = str(data.pop(matching_key(data, "base"))).replace("\\", "/")
     beside = path.parent / name
     base = beside.resolve() if beside.is_file() else shipped.locate(name)
     inherited = _anchored(read(base, (*descendants, path)), base.parent)
     # These describe the base itself, and would be wrong for a case made from it.
     for key in ("title", "notes"):
-        inherited.pop(key, None)
+        inherited.pop(matching_key(inherited, key), None)
     return _merged(inherited, data)
 
 
@@ -40,21 +44,37 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    # Text pasted from a document or a web page brings its own quotes, spaces and fences.
+    text = re.sub(r"^```\w*$", "", text.translate(_TYPOGRAPHY), flags=re.MULTILINE)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         message = f"{path} is not valid TOML: {error}."
         if place := re.search(r"line (\d+)", str(error)):
             line = text.split("\n")[int(place[1]) - 1].strip()
-            message += (
-                f"\n    {line}\nText, and a number with a unit, go in straight double quotes."
-            )
+            message += f"\n    {line[:200]}\n{_advice(line, str(error))}"
         raise InputError(message) from None
+
+
+def _advice(line: str, error: str) -> str:
+    if "overwrite" in error or "twice" in error:
+        return "A key or a table may stand only once."
+    if "\\" in line:
+        return "Write a path with / in place of \\."
+    if re.search(r"=\s*-?\d+,\d+([eE][-+]?\d+)?\s*(#|$)", line):
+        return "Write a plain number with a decimal point."
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "Write true and false in small letters."
+    return "Text, and a number with a unit, go in straight double quotes."
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
-    for key, value in changes.items():
+    for written, value in changes.items():
+        # Names that the user makes up, such as T and t, may differ in letter case alone.
+        key = matching_key({name: None for name in base if name not in changes}, written)
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _merged(base[key], value) if both_tables else value
     return merged

@@ -28,9 +28,11 @@ def tidy(text: str) -> str:
 
 def folded(text: Cell) -> str:
     """What is left of a name when case, accents and the way of parting words do not count."""
-    letters = unicodedata.normalize("NFKD", f"{text:.15g}" if isinstance(text, float) else text)
+    if isinstance(text, float):
+        return f"{text:.15g}"
+    letters = unicodedata.normalize("NFKD", text)
     plain = "".join(c for c in letters if not unicodedata.combining(c)).casefold()
-    return re.sub(r"(?<=\w)[ _-]+(?=\w)", " ", tidy(plain)).rstrip(".")
+    return re.sub(r"(?<=\w)[ _]+(?=\w)|(?<=[^\W\d])-(?=\w)", "", tidy(plain)).rstrip(".")
 
 
 def is_gap(cell: Cell) -> bool:

@@ -1,6 +1,9 @@
 """From the `[measurements]` table to series of numbers."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -111,7 +114,7 @@ def _series(series: Series, key: str | None) -> Measured:
 
 def _unit(sheet: Sheet, column: int, given: str | None, key: str) -> str:
     headed = sheet.heading_unit(column)
-    if given and headed and not units.same(given, headed):
+    if given and headed and headed != "-" and not units.same(given, headed):
         raise InputError(
             f"is '{given}', but {sheet.place} gives '{sheet.headings[column]}' in '{headed}'. "
             "Mend one, or leave this key out.",
@@ -124,16 +127,17 @@ def _filtered(sheet: Sheet, rows: list[Row], series: Series) -> tuple[list[Row],
     warnings = []
     for name, wanted in series.where.items():
         column = sheet.column(name)
-        present = {_label(row.cell(column)): row.cell(column) for row in sheet.rows}
+        present = {_label(row.cell(column)): _shown(row.cell(column)) for row in sheet.rows}
         choices = wanted if isinstance(wanted, list) else [wanted]
         for choice in choices:
             if _label(choice) not in present:
-                hint = suggestion(_label(choice), [label for label in present if label][:30])
-                message = f"no row of {sheet.place} has '{_label(choice)}' there. {hint}"
+                hint = suggestion(_shown(choice), list(filter(None, present.values()))[:30])
+                message = f"no row of {sheet.place} has '{_shown(choice)}' there. {hint}"
                 raise InputError(message, f"where.{name}")
         labels = set(map(_label, choices))
         if "" not in labels:
             warnings += _left_out(sheet, [row for row in rows if row.cell(column) == ""], column)
+        warnings += _slips(sheet, rows, column, labels)
         rows = [row for row in rows if _label(row.cell(column)) in labels]
     return rows, warnings
 
@@ -144,6 +148,23 @@ def _label(cell: cells.Cell) -> str:
         return cells.folded(float(str(cell).replace(",", ".")))
     except ValueError:
         return cells.folded(cell)
+
+
+def _shown(cell: cells.Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:g}"
+
+
+def _slips(sheet: Sheet, rows: list[Row], column: int, wanted: set[str]) -> list[str]:
+    """An entry that stands alone, and resembles a frequent one that is wanted, may be mistyped."""
+    counts = Counter(_label(row.cell(column)) for row in sheet.rows)
+    frequent = [label for label in wanted if counts[label] > 2 and re.search("[a-z]{3}", label)]
+    return [
+        f"{sheet.place}: row {row.number} is left out. Is its '{row.cell(column)}' mistyped?"
+        for row in rows
+        if counts[label := _label(row.cell(column))] == 1
+        and label not in wanted
+        and (get_close_matches(label, frequent) or any(each in label for each in frequent))
+    ]
 
 
 def _left_out(sheet: Sheet, rows: list[Row], column: int) -> list[str]:

@@ -103,6 +103,12 @@ def test_a_long_file_is_filtered_and_windowed(load):
         load(rows, where={"species": "CO3"})
 
 
+def test_a_mistyped_label_is_pointed_out(load):
+    rows = "time [h],what,xilosa\n0,biomass,1\n1,biomas,2\n2,biomass,3\n3,biomass,4\n3,ethanol,9"
+    (warning,) = load(rows, where={"what": "biomass"}).warnings
+    assert "row 3 is left out. Is its 'biomas' mistyped?" in warning
+
+
 def test_a_relative_uncertainty(load):
     assert load(CLEAN, uncertainty="10 %").uncertainty == pytest.approx([4.8, 3.75, 0.2125])
 
