@@ -24,7 +24,8 @@ from bioreactors.schema import Limits
 _MOST_CELLS = Limits.model_fields["mesh_cells"].default
 _MOST_BYTES_A_CELL = 1000
 _ENTITIES = {1: "Curve", 2: "Surface", 3: "Volume"}
-_MESH_COMMAND = re.compile(r"(?<![\w.])Mesh[ \t]+[123][ \t]*;")
+# A script written for Gmsh's command line may mesh before our limit is checked, or end our process.
+_BATCH_COMMAND = re.compile(r"(?<![\w.])(?:Mesh[ \t]+[123]|(Exit))[ \t]*;")
 
 
 def read_mesh(
@@ -80,16 +81,16 @@ def _read_script(
 
 @contextmanager
 def _prepared(path: Path) -> Iterator[Path]:
-    """The script, or a copy without a byte-order mark and without meshing ahead of our limit."""
+    """The script, or a copy of it without a byte-order mark or batch commands."""
     raw = path.read_bytes()
     marks = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    if not raw.startswith(marks) and not _MESH_COMMAND.search(raw.decode("latin-1")):
+    if not raw.startswith(marks) and not _BATCH_COMMAND.search(raw.decode("latin-1")):
         yield path
         return
     text = re.sub(
         r'(\b(?:Include|Merge|ShapeFromFile)[\s(]*")([^"]*)',
         lambda match: f"{match[1]}{path.absolute().parent / match[2]}",
-        _MESH_COMMAND.sub(" ", read_text(path)),
+        _BATCH_COMMAND.sub(lambda match: "Abort;" if match[1] else " ", read_text(path)),
     )
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, path.name)

@@ -76,6 +76,11 @@ def test_script_as_editors_save_it(script, encoding):
     assert_is_the_plate(section.read(Limits()))
 
 
+def test_a_script_for_gmshs_command_line(script):
+    text = PLATE + 'Mesh 2;\nExit;\nPhysical Curve("unreached") = {1};\n'
+    assert_is_the_plate(read_mesh(script(text), unit="mm"))
+
+
 def test_order_and_size_apply_to_a_script(script):
     coarse, fine = (read_mesh(script(PLATE), order=3, size_factor=factor) for factor in (1, 0.5))
     assert fine.cells.shape[1] == 10

@@ -51,7 +51,7 @@ def test_commands_run_only_when_allowed(tmp_path, kind):
         'S2N["Merge"] "b.geo";',
         'Save "MARK.msh";',
         'Merge "solver.py";',
-        "Exit;",
+        "Exit 1;",
         "If (0) s = \"EndIf SystemCall 'touch MARK'; //\";",
     ],
 )
