@@ -49,7 +49,8 @@ def view(grid: Any, symmetry: str) -> View:
     regions = grid.cell_data["region"]
     surfaces, outlines = [], []
     for number in np.unique(regions):
-        part = grid.extract_cells(regions == number)
+        # Cleaning closes the seams inside a region, such as those of a mirrored cell.
+        part = grid.extract_cells(regions == number).clean(tolerance=1e-9)
         if dimension == 3:
             faces, edges = _cut_open(part, np.array(grid.center))
         else:
