@@ -99,7 +99,7 @@ def test_a_long_file_is_filtered_and_windowed(load):
     )
     assert list(series.y) == [20, 19]
     assert ["(8)" in series.warnings[0], "(9)" in series.warnings[1]] == [True, True]
-    with pytest.raises(InputError, match=r"where.species: no row .* 'co3'"):
+    with pytest.raises(InputError, match=r"where.species: no row .* 'CO3'"):
         load(rows, where={"species": "CO3"})
 
 
