@@ -188,6 +188,4 @@ def _uncertainty(each: Comparison) -> np.ndarray:
 
 
 def _squared(unit: str) -> str:
-    if unit == "1":
-        return unit
-    return f"{units.label(unit)}^2" if units.label(unit).isalpha() else f"({unit})^2"
+    return f"{units.parse_unit(units.label(unit)) ** 2:~C}".replace("**", "^") or "1"

@@ -16,7 +16,7 @@ def test_statistics_are_those_of_the_points_within_the_run(toy, data):
     file = data({"time [min]": 60 * HOURS, "amount [mg/L]": 1000 * measured})
     result = bioreactors.run(toy({"measurements.file": file}))
     assert result["measurements.sse"] == pytest.approx(6.25)
-    assert result["measurements.amount.mse"] == pytest.approx(6.25 / 4)
+    assert result.get_in("measurements.amount.mse", "g^2/L^2") == pytest.approx(6.25 / 4)
     assert result["measurements.amount.rmse"] == pytest.approx(1.25)
     assert result["measurements.amount.max_error"] == pytest.approx(2)
     total = np.sum((measured[:4] - measured[:4].mean()) ** 2)
