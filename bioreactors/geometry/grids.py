@@ -1,5 +1,6 @@
 """Graded grids of intervals, rectangles and boxes, whose cells follow the axes."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from bioreactors.geometry.data import MeshData, Symmetry
 
+_WIDENING = 1.7
 # The corners of a cell in Gmsh's order, by dimension.
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 _CORNERS: list[list[tuple[int, ...]]] = [
@@ -29,6 +31,18 @@ def graded(
     steps = {"start": rank, "end": rank[::-1], "both": np.minimum(rank, rank[::-1])}[towards]
     edges = np.cumsum(np.r_[0.0, ratio ** (steps / max(steps.max(), 1))])
     return np.r_[start + (end - start) * edges[:-1] / edges[-1], end]
+
+
+def widening(
+    start: float, end: float, smallest: float, largest: float, refinement: float = 1.0
+) -> np.ndarray:
+    """Rising edges of cells that widen from `smallest` at `start` to at most `largest`."""
+    length, widths = abs(end - start), [min(smallest, largest)]
+    while sum(widths) < length:
+        widths.append(min(_WIDENING * widths[-1], largest))
+    edges = np.cumsum([0, *widths]) / sum(widths)
+    places = np.linspace(0, len(widths), 1 + math.ceil(len(widths) * refinement))
+    return np.sort(start + (end - start) * np.interp(places, np.arange(len(edges)), edges))
 
 
 def grid(

@@ -45,8 +45,7 @@ class Factorisation:
             return False
         self._row_norms, self._sizes = norms[: layout.owned], sizes[: layout.owned]
         self._matrix.setValuesCOO(entries / norms[self._rows])
-        self._solver.setUp()
-        if not self._solver.getFailedReason():
+        if self._set_up():
             return True
         if self._pivots:
             self._allocate()  # a failed factorisation is not fit to be used again
@@ -82,10 +81,48 @@ class Factorisation:
         self._matrix.setType("aij")
         self._matrix.setPreallocationCOO(numbers[self._rows], numbers[self._columns])
         self._solver = PETSc.PC().create(layout.comm)
-        self._solver.setOptionsPrefix("transport_")
         self._solver.setOperators(self._matrix)
-        self._solver.setType("lu")
-        self._solver.setFactorSolverType("mumps" if self._pivots else "petsc")
-        self._solver.setFromOptions()
+        blocks = self._blocks() if layout.global_size > _LARGEST_FOR_PLAIN_LU else []
+        self._index_sets = [PETSc.IS().createGeneral(block, layout.comm) for block in blocks]
+        self._is_set_up = False
+        if len(blocks) > 1:
+            self._solver.setType("fieldsplit")
+            self._solver.setFieldSplitType(PETSc.PC.CompositeType.MULTIPLICATIVE)
+            self._solver.setFieldSplitIS(
+                *((str(n), each) for n, each in enumerate(self._index_sets))
+            )
         self._solution, self._right_side = self._matrix.createVecs()
         self._objects = [self._matrix, self._solver, self._solution, self._right_side]
+        self._objects += self._index_sets
+
+    def _blocks(self) -> list[np.ndarray]:
+        """Owned rows in groups such that no group depends on a later one.
+
+        Products that feed nothing back then have small factors of their own, and one forward sweep
+        over the groups is still an exact solve.
+        """
+        layout, count = self._layout, len(self._layout.solved)
+        owners = layout.with_ghosts(layout.owners).astype(int)
+        needs = np.eye(count)
+        needs[owners[self._rows], owners[self._columns]] = 1
+        needs = layout.reduced(needs)
+        for _ in range(count.bit_length()):
+            needs = np.minimum(needs @ needs, 1)
+        leaders = (needs * needs.T).argmax(axis=1)
+        ordered = sorted(set(leaders), key=lambda leader: (needs[leader].sum(), leader))
+        rows = (layout.start + np.arange(layout.owned)).astype(PETSc.IntType)
+        return [rows[leaders[layout.owners] == leader] for leader in ordered]
+
+    def _set_up(self) -> bool:
+        """Factorise the matrix as it stands. False if a pivot vanishes."""
+        solvers = [self._solver]
+        if len(self._index_sets) > 1:
+            self._solver.setUp()
+            solvers = [block.getPC() for block in self._solver.getFieldSplitSubKSP()]
+        for solver in solvers:
+            if not self._is_set_up:
+                solver.setType("lu")
+                solver.setFactorSolverType("mumps" if self._pivots else "petsc")
+            solver.setUp()
+        self._is_set_up = True
+        return not any(solver.getFailedReason() for solver in solvers)

@@ -160,15 +160,14 @@ class Problem:
         """Hold a field at `value` on a surface, and return the total that has entered there.
 
         For equilibrium at an interface, name the field across it in `supplied_by`: it loses what
-        this one gains. Where surfaces meet, the first call wins.
+        this one gains. Several may lose in proportion: `{water: 1, temperature: latent_heat}`.
+        Where surfaces meet, the first call wins.
         """
-        unknown = self.meanings[field].unknown
+        unknown, place = self.meanings[field].unknown, self.place(on, field)
         supplier = self._total() if supplied_by is None else supplied_by
-        place = self.place(on, field)
-        constraint = symbols.Constraint(
-            unknown, place, field - value, self.meanings[supplier].unknown
-        )
-        self.constraints.append(constraint)
+        shares = supplier if isinstance(supplier, Mapping) else {supplier: 1.0}
+        suppliers = {self.meanings[each].unknown: share for each, share in shares.items()}
+        self.constraints.append(symbols.Constraint(unknown, place, field - value, suppliers))
         return supplier if supplied_by is None else None
 
     # Numbers for outputs, balances and events. They combine like any UFL scalars.

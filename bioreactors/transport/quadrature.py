@@ -37,6 +37,11 @@ def for_integrals(domain: Domain, place: Place, degree: int, gauss: int | None) 
     return points
 
 
+def measure(domain: Domain, place: Place) -> float:
+    """The volume or the area of a place."""
+    return domain.comm.allreduce(float(for_integrals(domain, place, 3, 6).weights.sum()))
+
+
 def at_nodes(domain: Domain, place: Place, degree: int) -> tuple[Points, np.ndarray]:
     """A point at every node of every cell or facet of a place, and the local number of its node."""
     points = _spread(domain, place, [lambda cell: (_nodes(cell, degree), 1.0)])

@@ -15,7 +15,7 @@ from bioreactors.transport.inputs import Time
 from bioreactors.transport.newton import Newton
 from bioreactors.transport.periodic import common_period, periodic_state
 from bioreactors.transport.problem import Problem
-from bioreactors.transport.solution import Solution
+from bioreactors.transport.solution import Solution, clock
 from bioreactors.transport.steady import steady_state
 from bioreactors.transport.stepper import Step, Stepper
 from bioreactors.transport.system import System
@@ -63,14 +63,12 @@ def _transient(solution: Solution, stepper: Stepper, time: Time, context: Contex
                 state = step.after
                 if history.stopped:
                     break
-                context.progress(f"Stepping: t = {_clock(step.end, end)}", step.end / end)
+                context.progress(f"Stepping: t = {clock(step.end, end)}", step.end / end)
                 is_interrupted = system.layout.comm.allreduce(context.stop.requested, MPI.LOR)
                 if checkpoints and (is_interrupted or checkpoints.is_due()):
                     checkpoints.save(state, stepper.length, history)
                 if is_interrupted:
-                    raise Interrupted(
-                        f"Stopped at t = {_clock(step.end, end)}. --resume continues."
-                    )
+                    raise Interrupted(f"Stopped at t = {clock(step.end, end)}. --resume continues.")
     except SolveError:
         recorder.close(state)
         raise
@@ -125,7 +123,3 @@ def _integral(recorder: Recorder, step: Step) -> np.ndarray:
     nodes, weights = np.polynomial.legendre.leggauss(3)
     half = (step.end - step.start) / 2
     return half * weights @ [recorder.observe(step.at(step.start + half * (1 + x))) for x in nodes]
-
-
-def _clock(seconds: float, end: float) -> str:
-    return f"{seconds / 3600:.4g} h" if end >= 7200 else f"{seconds:.4g} s"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import basix
 import numpy as np
 import ufl
 
@@ -18,6 +19,11 @@ from bioreactors.transport.system import System
 
 _UNDERSHOOT_WARNING = 1e-3
 _BALANCE_WARNING = 1e-6
+
+
+def clock(seconds: float, end: float) -> str:
+    """A time as text, in the unit that suits a run of length `end`."""
+    return f"{seconds / 3600:.4g} h" if end >= 7200 else f"{seconds:.4g} s"
 
 
 @dataclass
@@ -52,6 +58,10 @@ class Solution:
             event: dict(zip(names, row, strict=False)) for event, row in self.history.events.items()
         }
 
+    def frame_label(self, frame: int) -> str:
+        times = self.frame_times
+        return "steady" if self.is_steady else clock(times[frame], times[-1])
+
     def sample(self, expression: Expr, positions: np.ndarray, inside: Where = None) -> np.ndarray:
         """(frames, positions): an expression at positions shaped (positions, axes)."""
         problem = self.system.problem
@@ -64,9 +74,10 @@ class Solution:
     def averages(
         self, expression: Expr, group: OfPosition, groups: int, over: Where = None
     ) -> np.ndarray:
-        """(frames, groups): means over the parts of a place that `group` numbers from 0."""
+        """(frames, groups): means over sets of cells, which `group` numbers by their middles."""
         points = self.system.points(self.system.problem.place(over, expression))
-        labels = group(points.positions.T)
+        middle = basix.geometry(points.domain.mesh.basix_cell()).mean(axis=0, keepdims=True)
+        labels = group(Points(points.domain, points.cells, middle, 0 * points.rows).positions.T)
         frames = [np.ones(len(points)), *self._in_frames(points, [expression])[:, 0]]
         sums = [np.bincount(labels, points.weights * values, groups) for values in frames]
         volumes, *integrals = self.system.layout.reduced(np.array(sums, dtype=float))

@@ -88,13 +88,14 @@ class Term:
 
 @dataclass(frozen=True)
 class Constraint:
-    """A field's value on a surface. What that takes from outside is added to `supplier`."""
+    """A field's value on a surface. What that takes is drawn from the `suppliers`."""
 
     field: Unknown
     place: Place
     #: Zero where the constraint holds.
     mismatch: Expr
-    supplier: Unknown
+    #: What each loses for a unit that the field gains.
+    suppliers: dict[Unknown, float]
 
 
 @dataclass(frozen=True)

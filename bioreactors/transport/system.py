@@ -118,12 +118,9 @@ class System:
     ) -> tuple[sparse.csr_array | None, list[sparse.csr_array]]:
         """Where each row's balance goes instead, and the rows that the constraints take over."""
         layout, size = self.layout, self.layout.size
-        destinations, taken, pins = np.arange(size), np.zeros(size, bool), []
+        moves, taken, pins = sparse.csr_array((size, size)), np.zeros(size, bool), []
         for constraint, nodes in zip(self.problem.constraints, node_sets, strict=True):
-            indices, supplier = (
-                layout.indices[constraint.field],
-                layout.indices[constraint.supplier],
-            )
+            indices = layout.indices[constraint.field]
             rows = indices[nodes]
             free = np.flatnonzero(~taken[rows])
             entries = np.ones(len(free)), (free, size + rows[free])
@@ -131,14 +128,16 @@ class System:
             # Another rank may see a node of the surface without any of its facets.
             marked = layout.summed(np.bincount(rows[free], minlength=size).astype(float)) > 0
             at = np.flatnonzero((indices >= 0) & marked[indices])
-            is_field = constraint.supplier.kind == "field"
-            destinations[indices[at]] = supplier[at] if is_field else supplier
+            for supplier, share in constraint.suppliers.items():
+                targets = layout.indices[supplier][at if supplier.kind == "field" else 0 * at]
+                moves += sparse.csr_array(
+                    (np.full(len(at), float(share)), (indices[at], targets)), (size, size)
+                )
             taken |= marked
         if not pins:
             return None, []
+        kept = sparse.diags_array(1.0 * ~taken, format="csr")
+        redirect = kept
         for _ in pins:  # a supplier may be constrained in its turn
-            destinations = destinations[destinations]
-        kept = np.flatnonzero(~taken[destinations])
-        return sparse.csr_array(
-            (np.ones(len(kept)), (kept, destinations[kept])), (size, size)
-        ), pins
+            redirect = kept + moves @ redirect
+        return redirect, pins

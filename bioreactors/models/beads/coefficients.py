@@ -1,0 +1,154 @@
+"""The effective coefficients of each solute, from a cell or from numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bioreactors.closure.inputs import Cell
+from bioreactors.closure.medium import Material, Medium
+from bioreactors.context import Context
+from bioreactors.errors import InputError, blamed
+from bioreactors.models.beads.culture import Solute
+from bioreactors.models.beads.inputs import BeadsInputs, GivenCoefficients
+from bioreactors.results import Result, Value
+from bioreactors.schema import Limits
+
+PHASES = ("fluid", "biofilm")
+PAIRS = [[f"{row}_{column}" for column in PHASES] for row in PHASES]
+_NOTABLE_ANISOTROPY = 0.02
+
+
+@dataclass(frozen=True)
+class Effective:
+    """Arrays run over `PHASES`. The first index is the phase of the flux or the gain."""
+
+    partition: float
+    diffusivity: np.ndarray
+    #: Gain of each phase per unit of c_fluid - c_biofilm / partition.
+    exchange: np.ndarray
+    #: The terms along x that a cell without a centre of symmetry adds.
+    drift: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))
+    exchange_flux: np.ndarray = field(default_factory=lambda: np.zeros(2))
+
+    @property
+    def total_diffusivity(self) -> float:
+        return float(self.diffusivity.sum(axis=0) @ [1, self.partition])
+
+
+@dataclass
+class Averaged:
+    """The bead's material as a continuum."""
+
+    #: The volume fraction of each phase.
+    fractions: np.ndarray
+    solutes: dict[str, Effective]
+    #: The coefficients as results, with the cell's warnings and fields.
+    report: Result
+
+
+def for_beads(inputs: BeadsInputs, context: Context) -> Averaged:
+    """Each coefficient from its number where the case gives one, and else from the cell."""
+    bead = inputs.bead
+    if inputs.cell:
+        averaged = from_cell(
+            inputs.cell, inputs.species, bead.shape == "slab", inputs.limits, context
+        )
+    else:
+        blank = {
+            name: Effective(species.partition, np.zeros((2, 2)), np.zeros(2))
+            for name, species in inputs.species.items()
+        }
+        averaged = Averaged(np.array([bead.fluid_fraction, bead.biofilm_fraction]), blank, Result())
+    report = averaged.report
+    for name, species in inputs.species.items():
+        if species.coefficients == GivenCoefficients():
+            continue
+        with blamed(f"species.{name}.coefficients"):
+            solute = averaged.solutes[name] = _overridden(
+                averaged.solutes[name], species.coefficients
+            )
+        report.values[f"{name}.effective_diffusivity"] = Value(solute.total_diffusivity, "m^2/s")
+        if solute.exchange[0]:
+            report.values[f"{name}.exchange_coefficient"] = Value(-solute.exchange[0], "1/s")
+    unequal = [name for name, solute in averaged.solutes.items() if solute.exchange.sum()]
+    if unequal and inputs.equations == "two_equation":
+        report.warnings.append(
+            f"The exchange coefficients of {', '.join(unequal)} create mass: the biofilm does not "
+            "receive what the fluid loses. The balances show how much. Leave out "
+            "exchange_into_biofilm to conserve mass."
+        )
+    return averaged
+
+
+def from_cell(
+    cell: Cell, solutes: Mapping[str, Solute], along_x: bool, limits: Limits, context: Context
+) -> Averaged:
+    """With `along_x` the cells are aligned with a slab; otherwise they point every way."""
+    from bioreactors.closure.solve import diffusion
+
+    averaged = Averaged(np.zeros(2), {}, Result())
+    for name, solute in solutes.items():
+        molecular = solute.diffusivity or 0.0
+        ratio = (solute.biofilm_diffusivity or molecular) / molecular
+        medium = Medium(biofilm=Material(round(ratio, 14), solute.partition))
+        with blamed("cell"):
+            solved = diffusion(cell, medium, context, two_equation=True, limits=limits)
+        if not solved.fractions.get("biofilm"):
+            raise InputError("has no biofilm that the fluid reaches.", "cell.geometry")
+        values = solved.results(molecular)
+        averaged.fractions = np.array([solved.fractions[phase] for phase in PHASES])
+        averaged.solutes[name] = _effective(values, solute.partition, along_x)
+        total = values["effective_diffusivity"]
+        if averaged.solutes[name].total_diffusivity <= 1e-9 * molecular:
+            raise InputError("lets nothing through. Open a path across it.", "cell.geometry")
+        report = averaged.report
+        report.values[f"{name}.effective_diffusivity"] = Value(
+            _scalar(total.value, along_x), total.unit, _scalar(total.error, along_x)
+        )
+        report.values[f"{name}.exchange_coefficient"] = values["exchange_coefficient"]
+        report.warnings += solved.warnings
+        principal = np.linalg.eigvalsh(total.value)
+        if not along_x and np.ptp(principal) > _NOTABLE_ANISOTROPY * principal.mean():
+            report.warnings.append(
+                "The cell conducts unequally along its axes. The bead uses the mean over "
+                "directions, which is an upper bound for cells that point every way."
+            )
+    return averaged
+
+
+def _overridden(solute: Effective, given: GivenCoefficients) -> Effective:
+    diffusivity = solute.diffusivity.copy()
+    for row, column in np.ndindex(2, 2):
+        if (number := getattr(given, PAIRS[row][column])) is not None:
+            diffusivity[row, column] = number
+    if given.effective_diffusivity:
+        diffusivity = np.diag([given.effective_diffusivity, 0])
+    loss = solute.exchange[1] if given.exchange_coefficient is None else given.exchange_coefficient
+    gain = loss if given.exchange_into_biofilm is None else given.exchange_into_biofilm
+    changed = replace(solute, diffusivity=diffusivity, exchange=np.array([-loss, gain]))
+    direct, cross = diffusivity[0, 0] * diffusivity[1, 1], diffusivity[0, 1] * diffusivity[1, 0]
+    if cross > direct * (1 + 1e-3) or changed.total_diffusivity <= 0:
+        message = "is so large that solute would diffuse uphill. Check the four diffusivities."
+        raise InputError(message, "fluid_biofilm")
+    return changed
+
+
+def _scalar(tensor: np.ndarray, along_x: bool) -> float:
+    return float(tensor[0, 0] if along_x else np.trace(tensor) / len(tensor))
+
+
+def _effective(values: Mapping[str, Value], partition: float, along_x: bool) -> Effective:
+    def vector(name: str) -> float:
+        along, error = values[name].value[0], values[name].error[0]
+        return along if along_x and abs(along) > error else 0.0
+
+    tensors = [[values[f"diffusivity.{pair}"].value for pair in row] for row in PAIRS]
+    return Effective(
+        partition=partition,
+        diffusivity=np.array([[_scalar(tensor, along_x) for tensor in row] for row in tensors]),
+        # The relations between the phases hold exactly, so that rounding creates no mass.
+        exchange=values["exchange_coefficient"].value * np.array([-1.0, 1.0]),
+        drift=np.outer([1, -1], [vector(f"drift.{pair}") for pair in PAIRS[0]]),
+        exchange_flux=np.array([vector(f"exchange_flux.{phase}") for phase in PHASES]),
+    )
