@@ -99,6 +99,21 @@ def test_partition_and_resistance_at_an_interface(resistance):
     assert result.balances["solute"].relative_error < 1e-9
 
 
+def test_an_equilibrium_draws_on_several_suppliers():
+    problem, latent_heat = line(4, 2, regions=HALVES), 3.0
+    water = problem.field("water", initial=2, scale=1, on="a")
+    heat = problem.field("heat", initial=1, scale=1, on="a")
+    vapour = problem.field("vapour", initial=0, scale=1, on="b")
+    for name, field in {"water": water, "heat": heat, "vapour": vapour}.items():
+        problem.conserve(field, storage=field, flux=-grad(field))
+        problem.output(name, problem.mean(field), "1")
+    problem.fix(vapour, interface("b", "a"), heat, supplied_by={water: 1, heat: latent_heat})
+    result = solve(problem, end=20).result()
+    evaporated = 1 / (1 + latent_heat)
+    found = [result[name] for name in ("water", "heat", "vapour")]
+    assert found == pytest.approx([2 - evaporated, evaporated, evaporated], rel=1e-6)
+
+
 def test_storage_that_depends_on_the_state_conserves_mass():
     problem = line()
     c = problem.field("c", initial=0, scale=1)
