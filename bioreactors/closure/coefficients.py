@@ -11,6 +11,7 @@ from bioreactors.results import FieldSet, Value
 # By the first word of a name: the powers of D and of L in its SI value, and its unit.
 _UNITS = {
     "effective_diffusivity": (1, 0, "m^2/s"),
+    "total_diffusivity": (1, 0, "m^2/s"),
     "diffusivity": (1, 0, "m^2/s"),
     "exchange_coefficient": (1, -2, "1/s"),
     "exchange": (1, -2, "1/s"),
@@ -87,7 +88,7 @@ def magnitude(name: str, values: dict[str, Any]) -> Any:
     if name.startswith(("drift", "exchange_flux")):
         usual = values["exchange_coefficient"] * np.abs(values["diffusivity.fluid_fluid"]).max()
         return max(size.max(), 0.01 * usual**0.5)
-    if name.startswith("diffusivity."):
+    if name.startswith(("diffusivity.", "total_diffusivity")):
         return max(size.max(), 0.01 * np.abs(values["diffusivity.fluid_fluid"]).max())
     if size.ndim < 2:
         return size

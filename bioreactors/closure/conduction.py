@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from bioreactors.closure.coefficients import Solution, blocked
-from bioreactors.closure.fields import Field, whole_cell
+from bioreactors.closure.fields import Field, centred, whole_cell
 from bioreactors.closure.grid import Grid
 from bioreactors.closure.ladder import Ladder, System
 from bioreactors.closure.loads import Load, Loads
@@ -59,7 +59,7 @@ def solve_conduction(grid: Grid, medium: Medium, two_equation: bool, solver: str
         unknowns,
         iterations,
         blocked(networks.passable, "the effective diffusivity"),
-        lambda: whole_cell("diffusion", grid, _centred(grid, fields), list(medium.materials)),
+        lambda: whole_cell("diffusion", grid, centred(grid, fields), list(medium.materials)),
     )
 
 
@@ -78,19 +78,3 @@ def _add_field(
     name = f"closure_{'xyz'[load.axis]}"
     earlier = fields[name].components[0] if name in fields else 0
     fields[name] = Field([earlier + values * length], [odd], "m")
-
-
-def _centred(grid: Grid, fields: dict[str, Field]) -> dict[str, Field]:
-    """Zero in the mean over the fluid; and for the exchange, one in the mean over the biofilm."""
-
-    def mean(values: np.ndarray, phase: str) -> float:
-        weights = grid.weights({phase: 1}) * grid.volumes
-        return grid.total(weights * values) / grid.total(weights)
-
-    centred = {}
-    for name, field in sorted(fields.items()):
-        (values,) = field.components
-        values = values if field.odd[0] else values - mean(values, "fluid")
-        values = values / mean(values, "biofilm") if name == "exchange" else values
-        centred[name] = Field([values], field.odd, field.unit)
-    return centred

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from bioreactors.closure.coefficients import Solution, blocked
 from bioreactors.closure.conduction import exchange_load
-from bioreactors.closure.fields import Field, whole_cell
+from bioreactors.closure.fields import Field, centred, whole_cell
 from bioreactors.closure.grid import Grid
 from bioreactors.closure.ladder import Ladder, System
 from bioreactors.closure.loads import parity
@@ -87,6 +87,7 @@ def solve_dispersion(
         sequence.append(
             {"dispersion": tensor, "longitudinal_dispersion": along, "capacity": solute.capacity}
         )
+    fields = centred(grid, fields)
     if peclet:
         odds = [parity(frame, axis) for axis in range(dimension)]
         fields = {

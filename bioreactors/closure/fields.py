@@ -23,6 +23,22 @@ class Field:
     unit: str
 
 
+def centred(grid: Grid, fields: Mapping[str, Field]) -> dict[str, Field]:
+    """Scalars with no mean in the fluid; and the exchange field with a mean of 1 in the biofilm."""
+
+    def mean(values: np.ndarray, phase: str) -> float:
+        weights = grid.weights({phase: 1}) * grid.volumes
+        return grid.total(weights * values) / grid.total(weights)
+
+    shifted = {}
+    for name, field in sorted(fields.items()):
+        (values,) = field.components
+        values = values if field.odd[0] else values - mean(values, "fluid")
+        values = values / mean(values, "biofilm") if name == "exchange" else values
+        shifted[name] = Field([values], field.odd, field.unit)
+    return shifted
+
+
 def whole_cell(
     name: str, grid: Grid, fields: Mapping[str, Field], phases: Sequence[str]
 ) -> list[FieldSet]:

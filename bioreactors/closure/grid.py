@@ -19,6 +19,7 @@ from petsc4py import PETSc
 from bioreactors.closure.medium import Medium
 from bioreactors.fem.domain import distribute, for_local_cells
 from bioreactors.fem.forms import compile_form
+from bioreactors.fem.linear import vector_of
 from bioreactors.fem.periodic import Seams
 from bioreactors.geometry.cells.frames import Frame
 from bioreactors.geometry.cells.periodicity import Networks, find_networks
@@ -95,9 +96,7 @@ class Grid:
         return table[self.pieces.regions[self.labels]]
 
     def vector(self, values: np.ndarray) -> PETSc.Vec:
-        vector = PETSc.Vec().createMPI((self.owned, None), comm=self.pieces.comm)
-        vector.array[:] = values[: self.owned]
-        return vector
+        return vector_of(values[: self.owned], self.pieces.comm)
 
     def nodal(self, vector: PETSc.Vec) -> np.ndarray:
         shared = dolfinx.la.vector(self.space.dofmap.index_map)

@@ -63,7 +63,7 @@ class Loads:
         signs = (-1, 1)
         return (
             values
-            | {"exchange_coefficient": exchange}
+            | {"exchange_coefficient": exchange, "total_diffusivity": blocks.sum(axis=(0, 1))}
             | {f"diffusivity.{name}": blocks[p, q] * basis[q] for p, q, name in pairs}
             | {f"exchange.{phase}": signs[p] * exchange for p, phase in enumerate(_PAIR)}
             | {f"drift.{name}": signs[p] * carried[q] * basis[q] + 0.0 for p, q, name in pairs}

@@ -60,8 +60,10 @@ def refine(problem: Problem, cell: Cell, context: Context, limits: Limits) -> Co
         room = min(room, (limits.mesh_cells / pieces.cell_count) ** (1 / pieces.frame.dimension))
         if room < meshes.ratio:
             break
-        wanted = min((1.3 * excess) ** (1 / 6), 2)
+        wanted = min((2.5 * excess) ** (1 / 6), 2)
         step += min(math.ceil(math.log(wanted, meshes.ratio)), int(math.log(room, meshes.ratio)))
+    if (exact := cell.geometry.fractions) and not any(result.sealed.values()):
+        result.fractions = {phase: exact[phase] for phase in result.fractions}
     result.warnings += shortfall(result, cell, problem.name)
     result.fields = solution.fields() if context.keep_fields else []
     return result

@@ -38,7 +38,7 @@ def diffusion(
         message = "the two-equation model has no third phase. Leave the solid impermeable."
         raise InputError(message, "solid")
     if cell.geometry.image:
-        from bioreactors.closure.images import image_diffusion
+        from bioreactors.closure.images.conduction import image_diffusion
 
         work = partial(image_diffusion, cell, medium, two_equation, context, limits or Limits())
     else:
@@ -54,12 +54,12 @@ def permeability(cell: Cell, context: Context, limits: Limits | None = None) -> 
     """`permeability`. Biofilm stops a flow as solid does."""
     _refuse_duct(cell)
     if cell.geometry.image:
-        from bioreactors.closure.images import image_permeability
+        from bioreactors.closure.images.stokes import image_permeability
 
         work = partial(image_permeability, cell, context, limits or Limits())
     else:
         solve = partial(solve_permeability, solver=cell.numerics.solver)
-        problem = Problem("permeability", Request(None), solve, has_flow=True, difficulty=1.2)
+        problem = Problem("permeability", Request(None), solve, has_flow=True, difficulty=1.45)
         work = partial(refine, problem, cell, context, limits or Limits())
     return _once("permeability", cell, context, work)
 
@@ -99,7 +99,7 @@ def dispersion(
     )
     request = Request(tuple(medium.materials), tuple(np.flatnonzero(along * peclet).tolist()))
     # Layers of solute along the walls thin as the cube root of the Péclet number.
-    difficulty = 1.2 * max(1, peclet / 50) ** (1 / 3)
+    difficulty = 1.45 * max(1, peclet / 50) ** (1 / 3)
     problem = Problem("dispersion", request, solve, has_flow=True, difficulty=difficulty)
     work = partial(refine, problem, cell, context, limits or Limits())
     return _once(("dispersion", medium, peclet, tuple(along), closure), cell, context, work)

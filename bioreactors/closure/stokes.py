@@ -19,7 +19,7 @@ from bioreactors.fem import linear
 from bioreactors.geometry.cells.periodicity import Networks
 
 # Settles the pressure's constant, and its modes in cells whose velocity the walls fix entirely.
-_COMPRESSIBILITY = 1e-13
+COMPRESSIBILITY = 1e-13
 
 
 @dataclass(frozen=True)
@@ -155,26 +155,16 @@ class _Stokes:
         self, components: list[System], divergences: list[PETSc.Mat], degree: int
     ) -> linear.Solver:
         mass = self._masses[degree - 1]
-        rows = [
-            [system.matrices[degree] if i == j else None for j in range(self._dimension)]
-            + [divergences[i].transpose(PETSc.Mat())]
-            for i, system in enumerate(components)
-        ]
-        matrix = PETSc.Mat().createNest(
-            [*rows, [*divergences, -_COMPRESSIBILITY * mass]], comm=mass.comm
-        )
-        matrix.assemble()
+        viscous = [system.matrices[degree] for system in components]
+        matrix = linear.saddle_matrix(viscous, divergences, -COMPRESSIBILITY * mass)
         if prefers_direct(self._choice, self._dimension, matrix.size[0] / 3):
             return linear.direct(matrix.convert("aij"))
-        blocks = [system.solver(degree) for system in components]
-        return linear.saddle_point(matrix, [*blocks, linear.relaxation(mass)])
+        blocks = [[system.solver(degree)] for system in components]
+        return linear.saddle_point(matrix, [*blocks, [linear.relaxation(mass)]])
 
 
 def _joined(parts: Sequence[PETSc.Vec]) -> PETSc.Vec:
-    values = np.concatenate([part.array_r for part in parts])
-    whole = PETSc.Vec().createMPI((len(values), None), comm=parts[0].comm)
-    whole.array[:] = values
-    return whole
+    return linear.vector_of(np.concatenate([part.array_r for part in parts]), parts[0].comm)
 
 
 def _split(whole: PETSc.Vec, parts: Sequence[PETSc.Vec]) -> None:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from itertools import count
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from bioreactors.errors import SolveError
@@ -90,17 +91,34 @@ def multigrid(
     return solver
 
 
-def saddle_point(matrix: PETSc.Mat, blocks: Sequence[Solver]) -> Solver:
-    """MINRES, with the preconditioner of one of `blocks` for each diagonal block."""
+def saddle_matrix(
+    blocks: Sequence[PETSc.Mat], constraints: Sequence[PETSc.Mat], corner: PETSc.Mat
+) -> PETSc.Mat:
+    """Symmetric: `blocks` down the diagonal, bordered by a row of `constraints` and `corner`."""
+    rows = [
+        [block if i == j else None for j in range(len(blocks))]
+        + [constraint.transpose(PETSc.Mat())]
+        for i, (block, constraint) in enumerate(zip(blocks, constraints, strict=True))
+    ]
+    matrix = PETSc.Mat().createNest([*rows, [*constraints, corner]], comm=corner.comm)
+    matrix.assemble()
+    return matrix
+
+
+def saddle_point(matrix: PETSc.Mat, blocks: Sequence[Sequence[Solver]]) -> Solver:
+    """MINRES. Each diagonal block is preconditioned by the sum of its solvers' preconditioners."""
     solver = Solver(matrix, "minres")
-    vectors = [block.matrix.createVecs() for block in blocks]
+    vectors = [block[0].matrix.createVecs() for block in blocks]
     ends = np.cumsum([result.local_size for result, _ in vectors])[:-1]
 
-    def precondition(load: np.ndarray) -> np.ndarray:
-        for block, part, (result, given) in zip(blocks, np.split(load, ends), vectors, strict=True):
+    def precondition(load: np.ndarray, total: np.ndarray) -> None:
+        total[:] = 0
+        parts = zip(blocks, vectors, np.split(load, ends), np.split(total, ends), strict=True)
+        for block, (result, given), part, summed in parts:
             given.array[:] = part
-            block.ksp.getPC().apply(given, result)
-        return np.concatenate([result.array for result, _ in vectors])
+            for each in block:
+                each.ksp.getPC().apply(given, result)
+                summed += result.array_r
 
     solver.ksp.getPC().setType("python")
     solver.ksp.getPC().setPythonContext(_Shell(precondition))
@@ -114,6 +132,13 @@ def relaxation(matrix: PETSc.Mat) -> Solver:
     return solver
 
 
+def vector_of(values: np.ndarray, comm: MPI.Comm) -> PETSc.Vec:
+    """From a copy of this rank's entries."""
+    vector = PETSc.Vec().createMPI((len(values), None), comm=comm)
+    vector.array[:] = values
+    return vector
+
+
 def gram(matrix: PETSc.Mat, loads: Sequence[PETSc.Vec], answers: Sequence[PETSc.Vec]) -> np.ndarray:
     """Each load times each answer, in the form whose error is the square of the answers' error."""
     images = [matrix @ answer for answer in answers]
@@ -122,11 +147,11 @@ def gram(matrix: PETSc.Mat, loads: Sequence[PETSc.Vec], answers: Sequence[PETSc.
 
 
 class _Shell:
-    def __init__(self, work: Callable[[np.ndarray], np.ndarray]) -> None:
+    def __init__(self, work: Callable[[np.ndarray, np.ndarray], None]) -> None:
         self._work = work
 
     def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
-        result.array_w[:] = self._work(load.array_r)
+        self._work(load.array_r, result.array_w)
 
 
 def _factorise(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:

@@ -117,6 +117,14 @@ class CellGeometry(Section):
         coated = (p.biofilm_thickness > 0 or p.phase == "biofilm" for p in self.particles or ())
         return self.biofilm_fraction > 0 or self.biofilm_thickness > 0 or any(coated)
 
+    @property
+    def fractions(self) -> dict[str, float] | None:
+        """Each phase's share of the cell, where the keys fix them all."""
+        if not (self.lattice or self.packing) or self.biofilm_thickness:
+            return None
+        shares = self.biofilm_fraction, self.solid_fraction
+        return dict(zip(PHASES, map(float, (1 - sum(shares), *shares)), strict=True))
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         given = [name for name in _SOURCES if getattr(self, name) is not None]

@@ -18,7 +18,7 @@ _SITES = {
     "bcc": [(0.5, 0.5, 0.5), (0, 0, 0)],
     "fcc": [(0.5, 0.5, 0.5), (0, 0, 0.5), (0, 0.5, 0), (0.5, 0, 0)],
 }
-_TOUCHING = 1e-7  # a gap, over L, that the geometry kernel cannot tell from none
+_TOUCHING = 2e-6  # a gap, over L, that the geometry kernel cannot tell from none
 
 
 @lru_cache(maxsize=16)

@@ -1,0 +1,1 @@
+"""Finite volumes on the voxels of an image, which need no mesh and little memory."""

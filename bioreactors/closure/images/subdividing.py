@@ -1,0 +1,154 @@
+"""Subdivide the voxels until the coefficients have converged, and extrapolate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from bioreactors.closure.coefficients import ROUNDING, Coefficients, magnitude
+from bioreactors.closure.images.slabs import Slab
+from bioreactors.closure.inputs import Cell
+from bioreactors.closure.meshes import caveat
+from bioreactors.closure.refinement import has_stalled, shortfall
+from bioreactors.closure.volumes import Volumes, sealed_warning
+from bioreactors.context import Context
+from bioreactors.geometry.cells.frames import Frame
+from bioreactors.geometry.cells.inputs import PHASES
+from bioreactors.geometry.cells.periodicity import Networks
+from bioreactors.geometry.cells.voxels import Voxels
+from bioreactors.results import FieldSet
+
+#: The code of a voxel that takes no part, and of what lies beyond a mirror plane.
+VOID, MIRROR = len(PHASES), len(PHASES) + 1
+
+_MOST_PICTURED = 2_500_000
+_VTK_PIXEL, _VTK_VOXEL = 8, 11
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What every rank knows of an image."""
+
+    frame: Frame
+    networks: Networks
+    volumes: Volumes
+
+    @classmethod
+    def of(cls, voxels: Voxels, phases: list[str]) -> tuple["Survey", np.ndarray, np.ndarray]:
+        """Also each voxel's code and network."""
+        networks, members = voxels.networks(phases)
+        rows = networks.count + 1
+        cells = (members % rows) * len(PHASES) + voxels.phases
+        counts = np.bincount(cells.ravel(), minlength=rows * len(PHASES)).reshape(rows, -1)
+        volume = voxels.frame.sides.prod()
+        survey = cls(voxels.frame, networks, Volumes(volume, PHASES, counts * volume / cells.size))
+        return survey, np.where(members >= 0, voxels.phases, np.int8(VOID)), members
+
+
+@dataclass(frozen=True)
+class Level:
+    """What one subdivision gives."""
+
+    values: dict[str, Any]
+    #: Errors judged from this solution alone, by how abruptly its fluxes change.
+    roughness: Callable[[], dict[str, Any]]
+    unknowns: int
+    iterations: int
+    fields: Callable[[], list[FieldSet]]
+
+
+def subdivide(
+    name: str,
+    solve: Callable[[int], Level],
+    survey: Survey,
+    permeable: list[str],
+    warnings: list[str],
+    cell: Cell,
+    context: Context,
+) -> Coefficients:
+    """`solve` takes the number of parts into which to cut a voxel's side."""
+    fractions, sealed = survey.volumes.fractions(permeable)
+    warnings = [*warnings, *sealed_warning(sealed), caveat("voxelisation")]
+    sequence, history, fields = [], [], []
+    while True:
+        times = 2 ** len(sequence)
+        context.progress(f"Cell: {name} on the image, {times} unknowns to a voxel's side")
+        level = solve(times)
+        sequence.append(level.values)
+        if times == 1:
+            values, errors = level.values, level.roughness()
+            fields = level.fields() if context.keep_fields else []
+        else:
+            values, errors = _extrapolated(sequence)
+        for key, value in values.items():
+            errors[key] = errors[key] + ROUNDING * magnitude(key, values) * np.not_equal(value, 0)
+        counts = level.unknowns, level.iterations
+        result = Coefficients(values, errors, survey.frame.length, fractions, sealed, *counts)
+        del level
+        PETSc.garbage_cleanup(context.comm)
+        history.append(context.comm.bcast(result.worst()[0] / cell.tolerance))
+        is_too_large = result.unknowns * 2**survey.frame.dimension > cell.numerics.max_unknowns
+        if history[-1] <= 1 or is_too_large or has_stalled(history[2:]):
+            break
+    result.warnings, result.fields = [*warnings, *shortfall(result, cell, name)], fields
+    return result
+
+
+def _extrapolated(sequence: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Richardson's limits at the observed rate, and how much those moved in the last step."""
+    values, errors = {}, {}
+    for name in sequence[-1]:
+        series = np.array([each[name] for each in sequence])
+        limit, before = _limit(series), _limit(series[:-1])
+        rest = abs(limit - series[-1])
+        values[name] = limit + 0.0
+        # Two levels show no rate. Later, two limits may agree by chance.
+        errors[name] = 2 * rest if len(series) == 2 else np.maximum(abs(limit - before), rest / 30)
+    return values, errors
+
+
+def _limit(series: np.ndarray) -> Any:
+    changes = np.diff(series, axis=0)
+    ratio = 2 ** (-4 / 3)  # of the error at a right-angled corner
+    if len(changes) > 1:
+        ratio = np.clip(abs(changes[-1]).max() / max(abs(changes[-2]).max(), 1e-300), 0.25, 0.9)
+    return series[-1] + changes[-1] * ratio / (1 - ratio) if len(changes) else series[-1]
+
+
+def voxel_fields(
+    name: str, slab: Slab, frame: Frame, values: dict[str, np.ndarray], units: dict[str, str]
+) -> list[FieldSet]:
+    """Each voxel's value, as the mean at the corners that its phase shares. A huge image is cut."""
+    codes = slab.gather(slab.codes)
+    values = {key: slab.gather(each) for key, each in values.items()}
+    if not values or not (codes != VOID).any():
+        return []
+    dimension, shape = codes.ndim, np.add(codes.shape, 1)
+    offsets = np.ravel_multi_index(np.indices([2] * dimension)[::-1].reshape(dimension, -1), shape)
+    voxels = tuple(each[:_MOST_PICTURED] for each in np.nonzero(codes != VOID))
+    present, regions = np.unique(codes[voxels], return_inverse=True)
+    corners = (regions * shape.prod() + np.ravel_multi_index(voxels, shape))[:, None] + offsets
+    shares = np.bincount(corners.ravel())
+    used = np.flatnonzero(shares)
+
+    def at_corners(each: np.ndarray) -> np.ndarray:
+        if each.ndim > dimension:
+            parts = [at_corners(part) for part in np.moveaxis(each, -1, 0)]
+            return np.stack([*parts, 0 * parts[0]][:3], axis=1)
+        return np.bincount(corners.ravel(), each[voxels].repeat(len(offsets)))[used] / shares[used]
+
+    points = np.column_stack(np.unravel_index(used % shape.prod(), shape)) * slab.spacing
+    return [
+        FieldSet(
+            name=name,
+            points=np.pad(points * frame.length, [(0, 0), (0, 3 - dimension)]),
+            cells=(np.cumsum(shares > 0) - 1)[corners],
+            cell_type=_VTK_PIXEL if dimension == 2 else _VTK_VOXEL,
+            regions=regions,
+            region_names=[PHASES[code] for code in present],
+            values={key: at_corners(each)[None] for key, each in values.items()},
+            units=units,
+        )
+    ]
