@@ -25,6 +25,10 @@ class Volumes:
         np.add.at(table, (networks.of_piece, pieces.regions), pieces.comm.allreduce(sums))
         return cls(table.sum() if is_duct else grid.frame.sides.prod(), pieces.phases, table)
 
+    @property
+    def is_all_fluid(self) -> bool:
+        return abs(self.open("fluid") / self.cell - 1) < 1e-13
+
     def open(self, phase: str) -> float:
         if phase not in self.phases:
             return 0.0

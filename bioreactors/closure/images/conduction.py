@@ -53,6 +53,10 @@ def image_diffusion(
     loads = Loads(survey.frame, medium, two_equation)
 
     def solve(times: int) -> Level:
+        if survey.volumes.is_all_fluid:  # nothing responds, so keep rounding out of the answer
+            identity = np.eye(survey.frame.dimension)
+            name = "effective_diffusivity"
+            return Level({name: identity}, lambda: {name: 0 * identity}, 0, 0, list)
         return _Network(slab.subdivided(times), medium, survey, loads).solve(
             anchors * times, cell, times > 1
         )

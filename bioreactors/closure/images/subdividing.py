@@ -23,6 +23,7 @@ from bioreactors.results import FieldSet
 #: The code of a voxel that takes no part, and of what lies beyond a mirror plane.
 VOID, MIRROR = len(PHASES), len(PHASES) + 1
 
+_CHEAP = 20_000  # unknowns
 _MOST_PICTURED = 2_500_000
 _VTK_PIXEL, _VTK_VOXEL = 8, 11
 
@@ -43,7 +44,7 @@ class Survey:
         cells = (members % rows) * len(PHASES) + voxels.phases
         counts = np.bincount(cells.ravel(), minlength=rows * len(PHASES)).reshape(rows, -1)
         volume = voxels.frame.sides.prod()
-        survey = cls(voxels.frame, networks, Volumes(volume, PHASES, counts * volume / cells.size))
+        survey = cls(voxels.frame, networks, Volumes(volume, PHASES, counts / cells.size * volume))
         return survey, np.where(members >= 0, voxels.phases, np.int8(VOID)), members
 
 
@@ -89,8 +90,11 @@ def subdivide(
         del level
         PETSc.garbage_cleanup(context.comm)
         history.append(context.comm.bcast(result.worst()[0] / cell.tolerance))
-        is_too_large = result.unknowns * 2**survey.frame.dimension > cell.numerics.max_unknowns
-        if history[-1] <= 1 or is_too_large or has_stalled(history[2:]):
+        following = result.unknowns * 2**survey.frame.dimension
+        # Features one voxel wide can fool an early estimate, so go on while that costs nothing.
+        is_early = following < _CHEAP and (times == 1 or history[-1] * cell.tolerance > 1e-9)
+        is_done = (history[-1] <= 1 and not is_early) or has_stalled(history[2:])
+        if is_done or following > cell.numerics.max_unknowns:
             break
     result.warnings, result.fields = [*warnings, *shortfall(result, cell, name)], fields
     return result
@@ -105,7 +109,8 @@ def _extrapolated(sequence: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[
         rest = abs(limit - series[-1])
         values[name] = limit + 0.0
         # Two levels show no rate. Later, two limits may agree by chance.
-        errors[name] = 2 * rest if len(series) == 2 else np.maximum(abs(limit - before), rest / 30)
+        moved = rest if len(series) == 2 else np.maximum(abs(limit - before), rest / 50)
+        errors[name] = 2 * moved
     return values, errors
 
 
