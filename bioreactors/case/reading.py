@@ -28,6 +28,9 @@ def read(path: Path, descendants: tuple[Path, ...] = ()) -> dict[str, Any]:
     # These describe the base itself, and would be wrong for a case made from it.
     for key in ("title", "notes"):
         inherited.pop(matching_key(inherited, key), None)
+    # The keys of one kind of study mean nothing to another.
+    if _study_kind(data) not in (None, _study_kind(inherited)):
+        inherited.pop("study", None)
     return _merged(inherited, data)
 
 
@@ -68,6 +71,11 @@ def _advice(line: str, error: str) -> str:
     if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
         return "Write true and false in small letters."
     return "Text, and a number with a unit, go in straight double quotes."
+
+
+def _study_kind(data: dict[str, Any]) -> Any:
+    study = data.get("study")
+    return study.get("kind") if isinstance(study, dict) else None
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Findings:
                 ends = [each.value(position + side * self.known.half_widths[n]) for side in (-1, 1)]
                 values[f"fit.{name}.interval"] = Value(np.clip(ends, each.lower, each.upper), unit)
         if len(names) > 1:
-            values["fit.correlation"] = Value(self.known.correlation)
+            values["fit.correlation"] = Value(self.known.correlation.round(4) + 0.0)
         values["fit.degrees_of_freedom"] = Value(self.known.degrees_of_freedom)
         if len(self.minima) > 1:
             values["fit.starts_at_best"] = Value(len(self.minima) - len(self._worse()))

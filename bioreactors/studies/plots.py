@@ -60,7 +60,7 @@ def _abscissae(survey: Survey) -> list[str]:
 
 
 def _stem(names: Sequence[str]) -> str:
-    return shared_label(names, "results")
+    return names[0] if len(names) == 1 else "results"
 
 
 def _joined(panels: Iterator[Plot]) -> list[Plot]:
@@ -125,7 +125,7 @@ def _ordinate(
     if unit is None:
         raise InputError(f"'{divisor}' is not a number.", f"{key}.divide_by")
     ratio = "1" if unit == column.unit else f"({column.unit})/({unit})"
-    return values / np.asarray(amounts, dtype=float), f"{column.name} / {divisor}", ratio
+    return values / np.asarray(amounts, dtype=float), f"{column.name}\n/ {divisor}", ratio
 
 
 def _measured(case: Case, x: Column, y: Column) -> Iterator[Curve]:

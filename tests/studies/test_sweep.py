@@ -148,3 +148,10 @@ def test_an_interrupted_sweep_keeps_its_rows_and_resumes(toy, solved, tmp_path):
     assert result.table["amount"] == pytest.approx(10 * FINAL)
     assert len(solved) == 3
     assert (tmp_path / "results_against_time.png").exists()
+
+
+def test_a_study_of_another_kind_does_not_inherit_its_base_s_keys(toy, tmp_path):
+    sweep = 'model = "toy"\n[study]\nkind = "sweep"\nvary = [{ key = "wave", factors = [2] }]'
+    (tmp_path / "a.toml").write_text(sweep)
+    (tmp_path / "b.toml").write_text('base = "a.toml"\n[study]\nkind = "sensitivity"')
+    assert bioreactors.load(tmp_path / "b.toml").header.study == {"kind": "sensitivity"}
