@@ -1,5 +1,8 @@
 """The table that ends a run."""
 
+import re
+from collections.abc import Iterator
+from os.path import commonprefix
 from pathlib import Path
 
 from rich import box
@@ -7,25 +10,97 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bioreactors.results import Result
-from bioreactors.results.formatting import shown
+from bioreactors import results
+from bioreactors.results import Result, Value
+from bioreactors.results.formatting import Shown, shown
+
+_MOST_COLUMNS = 4
+_SHORT_LIST = 16
 
 
 def show(result: Result, folder: Path) -> None:
     console = Console(highlight=False, markup=False)
     rows = {name: shown(value, result.display_units) for name, value in result.values.items()}
-    has_errors = any(row.error for row in rows.values())
-    table = Table(box=box.SIMPLE_HEAD, title=result.case.get("title"), title_justify="left")
-    table.add_column("Result", overflow="fold")
-    table.add_column("Value", justify="right", overflow="fold")
-    for heading in ["±"] * has_errors + ["Unit"]:
-        table.add_column(heading)
-    for name, row in rows.items():
-        table.add_row(*map(Text, [name, row.value, *[row.error] * has_errors, row.unit]))
-    console.print(table)
+    grids = list(_grids(rows))
+    if title := result.case.get("title"):
+        console.print(title, style="bold")
+    for table in [_list(rows)] * bool(rows) + grids:
+        console.print(table)
     if result.balances:
         name, worst = max(result.balances.items(), key=lambda item: item[1].relative_error)
         console.print(f"Largest error in a balance: {worst.relative_error:.1e} ({name}).")
     for warning in result.warnings:
         console.print(Text.assemble(("Warning: ", "yellow"), warning))
     console.print(f"Results are in {folder}: open {folder / 'report.html'}", soft_wrap=True)
+
+
+def _against_measurements(statistics: dict[str, Shown]) -> Table:
+    table = Table("Measured", *_HEADINGS.values(), box=box.SIMPLE_HEAD, collapse_padding=True)
+    for series in dict.fromkeys(name.rpartition(".")[0] for name in statistics):
+        found = [statistics.get(f"{series}.{name}", Shown("", "", "")) for name in _HEADINGS]
+        texts = ["–".join(f"{float(n):.4g}" for n in s.value.split()) + f" {s.unit}" for s in found]
+        table.add_row(*map(Text, [series.removeprefix("measurements."), *texts]))
+    return table
+
+
+def _first_runs(runs: results.Table, wishes: list[str]) -> Table:
+    """The top left corner of a study's table."""
+    names = [name for name in runs if not name.endswith(".error")][:_COLUMNS]
+    table = Table(box=box.SIMPLE_HEAD, caption="All runs and results are in table.csv.")
+    cells = []
+    for name in names:
+        unit = runs.columns[name].unit or "1"
+        texts = [shown(Value(value, unit), wishes) for value in runs[name][:_ROWS]]
+        table.add_column(Text(f"{name}\n{texts[0].unit}"), justify="right", overflow="fold")
+        cells.append([Text("" if text.value == "nan" else text.value) for text in texts])
+    for row in zip(*cells, strict=True):
+        table.add_row(*row)
+    return table
+
+
+def _list(rows: dict[str, Shown]) -> Table:
+    has_errors = any(row.error for row in rows.values())
+    table = _table("Result", ["Value", *["±"] * has_errors])
+    table.add_column("Unit")
+    for name, row in rows.items():
+        table.add_row(*map(Text, [name, row.value, *[row.error] * has_errors, row.unit]))
+    return table
+
+
+def _grids(rows: dict[str, Shown]) -> Iterator[Table]:
+    """Take out of a long list the results that repeat for several subjects, such as species."""
+    subjects: dict[str, list[str]] = {}
+    for name, row in rows.items():
+        if "." in name and "\n" not in row.value and len(rows) > _SHORT_LIST:
+            subject, _, aspect = name.rpartition(".")
+            subjects.setdefault(subject, []).append(aspect)
+    families: dict[tuple[str, ...], list[str]] = {}
+    for subject, aspects in subjects.items():
+        families.setdefault(tuple(aspects), []).append(subject)
+    for shared, members in families.items():
+        if len(shared) < 2 or len(members) < 2:
+            continue
+        cells = [[_cell(rows.pop(f"{member}.{each}")) for each in shared] for member in members]
+        stem = commonprefix(members).rpartition(".")[0]
+        down = [member.removeprefix(f"{stem}.") for member in members]
+        across = list(shared)
+        if len(across) > _MOST_COLUMNS:
+            down, across, cells = across, down, [list(row) for row in zip(*cells, strict=True)]
+        for first in range(0, len(across), _MOST_COLUMNS):
+            part = slice(first, first + _MOST_COLUMNS)
+            table = _table(stem, across[part])
+            for label, row_cells in zip(down, cells, strict=True):
+                table.add_row(*map(Text, [label, *row_cells[part]]))
+            yield table
+
+
+def _cell(row: Shown) -> str:
+    return " ".join(filter(None, [row.value, row.error and f"± {row.error}", row.unit]))
+
+
+def _table(corner: str, headings: list[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column(Text(corner), overflow="fold", no_wrap=len(headings) > 2)
+    for heading in headings:
+        table.add_column(Text(heading), justify="right", overflow="fold")
+    return table
