@@ -1,0 +1,1 @@
+"""A jacketed solid-state packed bed, with wall channelling and a central membrane."""

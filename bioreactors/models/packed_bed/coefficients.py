@@ -1,0 +1,83 @@
+"""The bed's coefficients: the user's own numbers, or else the correlations.
+
+Each function takes numbers, arrays or UFL expressions.
+"""
+
+from typing import Any
+
+from bioreactors.kinetics import exp
+from bioreactors.models.packed_bed.inputs import PackedBedInputs
+from bioreactors.properties import equilibria, packings
+
+UNITS = {
+    "axial_dispersion": "m^2/s",
+    "radial_dispersion": "m^2/s",
+    "axial_conductivity": "W/(m*K)",
+    "radial_conductivity": "W/(m*K)",
+    "mass": "m/s",
+    "heat": "W/(m^2*K)",
+    "wall": "W/(m^2*K)",
+    "specific_area": "1/m",
+}
+
+
+def reynolds(inputs: PackedBedInputs, speed: Any) -> Any:
+    return speed * inputs.bed.particle_diameter * inputs.gas.density / inputs.gas.viscosity
+
+
+def transfer(inputs: PackedBedInputs, speed: Any) -> dict[str, Any]:
+    """The coefficients named in `UNITS`, at a superficial velocity."""
+    gas, given = inputs.gas, inputs.transfer
+    size, porosity = inputs.bed.particle_diameter, inputs.bed.porosity
+    diffusivity, conductivity = gas.diffusivity, gas.conductivity
+    number = reynolds(inputs, speed)
+    schmidt = gas.viscosity / (gas.density * diffusivity)
+    prandtl = gas.viscosity * gas.heat_capacity / conductivity
+    mass_peclet, heat_peclet = number * schmidt, given.conductivity_factor * number * prandtl
+    correlated = {
+        "axial_dispersion": diffusivity * packings.axial_dispersion(mass_peclet, porosity),
+        "radial_dispersion": diffusivity * packings.radial_dispersion(mass_peclet, porosity),
+        "axial_conductivity": conductivity * packings.axial_dispersion(heat_peclet, porosity),
+        "radial_conductivity": conductivity * packings.radial_dispersion(heat_peclet, porosity),
+        "mass": given.mass_factor
+        * packings.particle_transfer(number, schmidt)
+        * diffusivity
+        / size,
+        "heat": given.heat_factor
+        * packings.particle_transfer(number, prandtl)
+        * conductivity
+        / size,
+        "wall": packings.wall_transfer(number) * conductivity / size,
+        "specific_area": 6 / size,
+    }
+    return correlated | {
+        name: value for name, value in given if name in UNITS and value is not None
+    }
+
+
+def solubility(inputs: PackedBedInputs, species: str, temperature: Any) -> Any:
+    """Dissolved gas per dry solid, over gas per dry air, at equilibrium."""
+    given = inputs.solubility
+    if constant := getattr(given, species):
+        return constant
+    henry = equilibria.henry_solubility(
+        temperature, getattr(given, f"{species}_henry"), getattr(given, f"{species}_slope")
+    )
+    air_per_solid = given.solvent * inputs.gas.density / inputs.water.density
+    return air_per_solid * inputs.gas_constant * temperature * henry
+
+
+def surface_humidity(inputs: PackedBedInputs, temperature: Any, moisture: Any) -> Any:
+    """The humidity in equilibrium with the solid."""
+    bound = inputs.solid.bound_moisture
+    activity = equilibria.water_activity(moisture, bound) if bound else 1.0
+    return equilibria.humidity(temperature, activity, inputs.air.pressure)
+
+
+def specific_growth_rate(inputs: PackedBedInputs, temperature: Any) -> Any:
+    growth = inputs.growth
+    if growth.specific_rate is not None:
+        return growth.specific_rate
+    coldness = 1 / (inputs.gas_constant * temperature)
+    inactive = growth.inactivation_factor * exp(-growth.inactivation_energy * coldness)
+    return growth.frequency_factor * exp(-growth.activation_energy * coldness) / (1 + inactive)

@@ -1,0 +1,1 @@
+"""Correlations for physical properties, in SI, for UFL and NumPy alike."""
