@@ -1,6 +1,5 @@
 """The table that ends a run."""
 
-import re
 from collections.abc import Iterator
 from os.path import commonprefix
 from pathlib import Path
@@ -26,6 +25,8 @@ def show(result: Result, folder: Path) -> None:
         console.print(title, style="bold")
     for table in [_list(rows)] * bool(rows) + grids:
         console.print(table)
+    if result.table is not None and "study.runs" in result:
+        console.print(_first_runs(result.table, result.display_units))
     if result.balances:
         name, worst = max(result.balances.items(), key=lambda item: item[1].relative_error)
         console.print(f"Largest error in a balance: {worst.relative_error:.1e} ({name}).")
@@ -34,23 +35,14 @@ def show(result: Result, folder: Path) -> None:
     console.print(f"Results are in {folder}: open {folder / 'report.html'}", soft_wrap=True)
 
 
-def _against_measurements(statistics: dict[str, Shown]) -> Table:
-    table = Table("Measured", *_HEADINGS.values(), box=box.SIMPLE_HEAD, collapse_padding=True)
-    for series in dict.fromkeys(name.rpartition(".")[0] for name in statistics):
-        found = [statistics.get(f"{series}.{name}", Shown("", "", "")) for name in _HEADINGS]
-        texts = ["–".join(f"{float(n):.4g}" for n in s.value.split()) + f" {s.unit}" for s in found]
-        table.add_row(*map(Text, [series.removeprefix("measurements."), *texts]))
-    return table
-
-
 def _first_runs(runs: results.Table, wishes: list[str]) -> Table:
     """The top left corner of a study's table."""
-    names = [name for name in runs if not name.endswith(".error")][:_COLUMNS]
+    names = [name for name in runs if not name.endswith(".error")][: _MOST_COLUMNS + 1]
     table = Table(box=box.SIMPLE_HEAD, caption="All runs and results are in table.csv.")
     cells = []
     for name in names:
         unit = runs.columns[name].unit or "1"
-        texts = [shown(Value(value, unit), wishes) for value in runs[name][:_ROWS]]
+        texts = [shown(Value(value, unit), wishes) for value in runs[name][:_SHORT_LIST]]
         table.add_column(Text(f"{name}\n{texts[0].unit}"), justify="right", overflow="fold")
         cells.append([Text("" if text.value == "nan" else text.value) for text in texts])
     for row in zip(*cells, strict=True):
