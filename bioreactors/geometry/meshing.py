@@ -33,6 +33,9 @@ def generate(gmsh: Any, order: int, most_cells: int) -> None:
         return
     gmsh.model.mesh.setOrder(order)
     if dimension > 1 and _is_tangled(gmsh, dimension):
+        # By default Gmsh spends minutes on a mesh that it cannot mend.
+        for option, value in {"NumLayers": 2, "PassMax": 5, "IterMax": 30}.items():
+            gmsh.option.setNumber(f"Mesh.HighOrder{option}", value)
         gmsh.model.mesh.optimize("HighOrder")
         if _is_tangled(gmsh, dimension):
             raise InputError("cells turn inside out when curved. Use smaller ones in tight bends.")

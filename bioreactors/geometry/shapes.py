@@ -3,6 +3,7 @@
 Each has the region "domain" and the boundary "surface", which is all of it that is exposed.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bioreactors.errors import InputError
-from bioreactors.geometry import meshing
+from bioreactors.geometry import meshing, shells
 from bioreactors.geometry.data import MeshData, Symmetry
 from bioreactors.geometry.session import extract, gmsh_model
 from bioreactors.schema import Limits
@@ -18,6 +19,9 @@ from bioreactors.schema import Limits
 _GROWTH = 0.7  # how fast cells widen with depth
 _LEAST_ROUND_A_CIRCLE = 12
 _NEAR = 1e-6
+_THIN_SHELL = (
+    0.6  # the core's share of the radius, beyond which a sphere's shell is built in layers
+)
 
 #: The signed distance of a point from a face: positive on the side of the body.
 type Face = Callable[[float, float, float], float]
@@ -33,9 +37,15 @@ class Resolution:
     order: int = 2
     most_cells: int = Limits.model_fields["mesh_cells"].default
 
+    @property
+    def finest(self) -> float:
+        return min(self.surface_size or self.size, self.size)
+
 
 def sphere(radius: float, core_radius: float = 0.0, mesh: Resolution = Resolution()) -> MeshData:
     """A ball about the origin. A core adds the region "core" and the boundary "core_surface"."""
+    if _THIN_SHELL * radius < core_radius < radius:
+        return _coated_ball(radius, core_radius / radius, mesh)
     return _round(lambda occ, r: (3, occ.addSphere(0, 0, 0, r)), radius, core_radius, mesh)
 
 
@@ -69,7 +79,7 @@ def cylinder(
             occ.cut([(3, body)], [(3, occ.addCylinder(0, 0, 0, 0, 0, top, inner))])
 
     def on_section(face: Callable[[float, float], float]) -> Face:
-        return lambda x, y, z: face(x, y) if axisymmetric else face((x * x + y * y) ** 0.5, z)
+        return lambda x, y, z: face(x, y) if axisymmetric else face(math.hypot(x, y), z)
 
     faces = {
         "bottom": on_section(lambda r, z: z),
@@ -115,11 +125,25 @@ def _round(
         if core:
             occ.fragment([body], [ball(occ, share)])
 
-    faces: dict[str, Face] = {"surface": lambda x, y, z: 1 - (x * x + y * y + z * z) ** 0.5}
+    faces: dict[str, Face] = {"surface": lambda x, y, z: 1 - math.hypot(x, y, z)}
     if core:  # a curved cell in a thin shell must not bulge through it
-        widest = min(mesh.surface_size or mesh.size, 1.2 * (1 - share) ** 0.5)
+        widest = min(mesh.finest, 1.2 * (1 - share) ** 0.5)
         mesh = Resolution(mesh.size, widest, mesh.order, mesh.most_cells)
     return _meshed(build, faces, radius, mesh)
+
+
+def _coated_ball(radius: float, share: float, mesh: Resolution) -> MeshData:
+    finest = mesh.finest
+    layers = math.ceil(2 * (1 - share) / finest)
+    with gmsh_model() as gmsh:
+        gmsh.model.occ.addSphere(0, 0, 0, share)
+        gmsh.model.occ.synchronize()
+        triangles = 4 * math.pi / (0.5 * finest**2)
+        meshing.check_count(3 * layers * triangles, mesh.most_cells, estimated=True)
+        faces = {"core": lambda x, y, z: share - math.hypot(x, y, z)}
+        _set_sizes(gmsh, faces, mesh.size, finest * share)
+        meshing.generate(gmsh, 1, mesh.most_cells)
+        return shells.coat(gmsh, np.linspace(share, 1, layers + 1), mesh.order, radius)
 
 
 def _meshed(
@@ -133,23 +157,26 @@ def _meshed(
         build(gmsh.model.occ)
         gmsh.model.occ.synchronize()
         exposed = _name_groups(gmsh, faces)
-        finest = min(mesh.surface_size or mesh.size, mesh.size)
+        finest = mesh.finest
         dimension = gmsh.model.getDimension()
         area = sum(gmsh.model.occ.getMass(dimension - 1, tag) for tag in exposed)
         meshing.check_count(area / finest ** (dimension - 1), mesh.most_cells, estimated=True)
-
-        def size(dim: int, tag: int, x: float, y: float, z: float, other: float) -> float:
-            depth = min(abs(face(x, y, z)) for face in faces.values())
-            return min(other, finest + _GROWTH * depth)
-
-        gmsh.option.setNumber("Mesh.MeshSizeMax", mesh.size)
-        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
-        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _LEAST_ROUND_A_CIRCLE)
-        if finest < mesh.size:
-            gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-            gmsh.model.mesh.setSizeCallback(size)
+        _set_sizes(gmsh, faces, mesh.size, finest)
         meshing.generate(gmsh, mesh.order, mesh.most_cells)
         return extract(gmsh, scale, symmetry)
+
+
+def _set_sizes(gmsh: Any, faces: Mapping[str, Face], largest: float, finest: float) -> None:
+    def size(dim: int, tag: int, x: float, y: float, z: float, other: float) -> float:
+        depth = min(abs(face(x, y, z)) for face in faces.values())
+        return min(other, finest + _GROWTH * depth)
+
+    gmsh.option.setNumber("Mesh.MeshSizeMax", largest)
+    gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _LEAST_ROUND_A_CIRCLE)
+    if finest < largest:
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+        gmsh.model.mesh.setSizeCallback(size)
 
 
 def _name_groups(gmsh: Any, faces: Mapping[str, Face]) -> list[int]:

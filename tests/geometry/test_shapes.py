@@ -20,7 +20,9 @@ def volumes(mesh):
     table = domain.coordinate_element.tabulate(1, points)[..., 0]
     nodes = domain.mesh.geometry.x[domain.mesh.geometry.dofmaps[0], : mesh.dimension]
     nodes = nodes * mesh.scale / MM
-    measure = np.abs(np.linalg.det(np.einsum("dqn,cnx->cqdx", table[1:], nodes))) * weights
+    jacobians = np.linalg.det(np.einsum("dqn,cnx->cqdx", table[1:], nodes, optimize=True))
+    assert (jacobians * jacobians[:, :1] > 0).all(), "a cell is inside out"
+    measure = np.abs(jacobians) * weights
     if mesh.symmetry == "axisymmetric":
         measure *= 2 * pi * nodes[..., 0] @ table[0].T
     return {name: measure[domain.cells(name)].sum() for name in mesh.regions}
@@ -53,6 +55,16 @@ def test_volumes_are_exact_and_the_surface_is_all_that_is_exposed(name):
     assert volumes(mesh) == pytest.approx(exact, rel=2e-3)
     surface, exposed = mesh.boundaries["surface"], topology.outer_facets(mesh)
     assert set(map(frozenset, surface.tolist())) == set(map(frozenset, exposed.tolist()))
+
+
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("core", [0.65, 0.95, 0.999])
+def test_a_thin_spherical_shell_has_its_volume(core, order):
+    mesh = shapes.sphere(MM, core * MM, Resolution(order=order))
+    topology.check(mesh)
+    exact = {"core": 4 * pi / 3 * core**3, "domain": 4 * pi / 3 * (1 - core**3)}
+    assert volumes(mesh) == pytest.approx(exact, rel=2e-3)
+    assert len(mesh.boundaries["surface"]) == len(topology.outer_facets(mesh))
 
 
 def test_faces_are_where_their_names_say():
