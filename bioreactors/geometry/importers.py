@@ -84,7 +84,9 @@ def _prepared(path: Path) -> Iterator[Path]:
     """The script, or a copy of it without a byte-order mark or batch commands."""
     raw = path.read_bytes()
     marks = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    if not raw.startswith(marks) and not _BATCH_COMMAND.search(raw.decode("latin-1")):
+    # Of a last line that has no end, Gmsh silently reads only the first statement.
+    is_plain = raw.endswith(b"\n") and not raw.startswith(marks)
+    if is_plain and not _BATCH_COMMAND.search(raw.decode("latin-1")):
         yield path
         return
     text = re.sub(

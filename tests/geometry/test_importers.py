@@ -81,6 +81,10 @@ def test_a_script_for_gmshs_command_line(script):
     assert_is_the_plate(read_mesh(script(text), unit="mm"))
 
 
+def test_a_last_line_without_an_end_is_read_whole(script):
+    assert_is_the_plate(read_mesh(script(PLATE.replace("\n", " ")), unit="mm"))
+
+
 def test_order_and_size_apply_to_a_script(script):
     coarse, fine = (read_mesh(script(PLATE), order=3, size_factor=factor) for factor in (1, 0.5))
     assert fine.cells.shape[1] == 10
