@@ -1,7 +1,8 @@
 """A quiet, repeatable Gmsh session, and the mesh that it leaves."""
 
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ def gmsh_model() -> Iterator[Any]:
     except OSError as error:
         raise SolveError(f"Gmsh does not load ({error}). Run `bioreactors doctor`.") from None
     gmsh.initialize(readConfigFiles=False, interruptible=False)
+    _restore_signals()
     try:
         gmsh.option.setNumber("General.Terminal", 0)
         gmsh.option.setNumber("General.NumThreads", 1)
@@ -36,6 +38,13 @@ def gmsh_model() -> Iterator[Any]:
         raise SolveError(f"Gmsh failed: {error}") from None
     finally:
         gmsh.finalize()
+
+
+def _restore_signals() -> None:
+    """Gmsh resets these behind Python's back, so that a scheduler's SIGTERM would kill at once."""
+    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE):
+        with suppress(ValueError, TypeError):  # not the main thread, or not Python's handler
+            signal.signal(number, signal.getsignal(number))
 
 
 def extract(gmsh: Any, scale: float = 1.0, symmetry: Symmetry = "planar") -> MeshData:
