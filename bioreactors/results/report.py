@@ -103,6 +103,8 @@ def _flattened(table: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, s
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+            yield from ((f"{prefix}{key}.{n}", _written(item)) for n, item in enumerate(value))
         elif (text := _written(value)) not in ("", "[]"):
             yield f"{prefix}{key}", text[:_LONGEST_INPUT] + "…" * (len(text) > _LONGEST_INPUT)
 
