@@ -1,0 +1,270 @@
+"""Steady creeping flow, by Darcy's law or the Stokes-Brinkman equations, in any symmetry.
+
+Fluid enters and leaves through openings, each at one uniform pressure. That may be given, or follow
+from the opening's flow rate: the flow is linear, so one solve for each opening gives every case.
+An inlet of this kind has the developed profile, and its rate is exact on any mesh.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from bioreactors.errors import InputError, SolveError
+from bioreactors.fem import linear
+from bioreactors.fem.domain import Domain
+from bioreactors.fem.forms import compile_form
+
+_POWERS_OF_RADIUS = {"planar": 0, "axisymmetric": 1, "spherical": 2}
+_FLAT = 1e-9  # for a mesh of size 1
+
+
+@dataclass(frozen=True)
+class Opening:
+    """Boundaries with either a `pressure` or an inward `rate`, in m³/s for each metre left out."""
+
+    boundaries: Sequence[str]
+    pressure: float | None = None
+    rate: float = 0.0
+
+
+@dataclass(frozen=True)
+class Flow:
+    #: Over the lowest pressure given, in Pa.
+    pressure: dolfinx.fem.Function
+    lowest_pressure: float
+    #: The pressure and the inward rate at each opening.
+    pressures: dict[str, float]
+    rates: dict[str, float]
+    #: Superficial, in m/s. Darcy's law has none of its own: it follows from the pressure.
+    velocity: dolfinx.fem.Function | None = field(default=None)
+
+
+def darcy(
+    domain: Domain,
+    viscosity: float,
+    permeabilities: Mapping[str, np.ndarray],
+    openings: Mapping[str, Opening],
+    degree: int,
+) -> Flow:
+    """Flow through the regions that have a permeability, which is a matrix in m²."""
+    space, unit = domain.space(degree), max(np.abs(each).max() for each in permeabilities.values())
+    permeability = _by_region(domain, {name: each / unit for name, each in permeabilities.items()})
+    p, q = ufl.TrialFunction(space), ufl.TestFunction(space)
+    form = ufl.dot(permeability * ufl.grad(p), ufl.grad(q)) * _weight(domain)
+    matrix = _assembled(form * ufl.dx(degree=2 * degree + 2))
+    held, lifts = _touching(space, domain.cells(*permeabilities)) == 0, []
+    for opening in openings.values():
+        nodes = _on_facets(space, _facets(domain, opening.boundaries))
+        lifts.append(linear.vector_of(1.0 * (nodes & ~held), domain.comm))
+        held |= nodes
+    loads = [matrix @ lift for lift in lifts]
+    states = [lift - part for lift, part in zip(lifts, _solve(matrix, held, loads), strict=True)]
+    to_rate = unit / viscosity * _measure(domain) / domain.scale**2
+    state, *summary = _combined(openings, states, to_rate * _products(loads, states))
+    return Flow(_function(space, state), *summary)
+
+
+def stokes_brinkman(
+    domain: Domain,
+    viscosity: float,
+    permeabilities: Mapping[str, np.ndarray | None],
+    openings: Mapping[str, Opening],
+    degree: int,
+    slips: Mapping[str, Sequence[str]] = {},
+) -> Flow:
+    """Flow through the regions named, which are free fluid where the permeability is None.
+
+    Fluid sticks to all their other boundaries but the `slips`, which must be normal to an axis.
+    """
+    mesh, dimension = domain.mesh, domain.dimension
+    elements = [
+        basix.ufl.element("Lagrange", mesh.basix_cell(), degree, shape=(dimension,)),
+        basix.ufl.element("Lagrange", mesh.basix_cell(), degree - 1),
+    ]
+    space = dolfinx.fem.functionspace(mesh, basix.ufl.mixed_element(elements))
+    matrix = _assembled(_stokes_form(domain, space, permeabilities, degree))
+    held = _held(domain, space, list(permeabilities), openings, slips)
+    loads = [_push(domain, space, each.boundaries, degree) for each in openings.values()]
+    states = _solve(matrix, held, loads)
+    # The unknown velocity is that of a unit viscosity on the mesh as it is stored.
+    to_speed = domain.scale / viscosity
+    conductances = to_speed * _measure(domain) / domain.scale * _products(loads, states)
+    state, *summary = _combined(openings, states, conductances)
+    velocity, pressure = (part.collapse() for part in _function(space, state).split())
+    velocity.x.array[:] *= to_speed
+    return Flow(pressure, *summary, velocity)
+
+
+def _stokes_form(
+    domain: Domain, space: Any, permeabilities: Mapping[str, np.ndarray | None], degree: int
+) -> ufl.Form:
+    (u, p), (v, q) = ufl.TrialFunctions(space), ufl.TestFunctions(space)
+    drags = {
+        name: np.zeros((domain.dimension,) * 2) if each is None else np.linalg.inv(each)
+        for name, each in permeabilities.items()
+    }
+    drag = _by_region(domain, {name: domain.scale**2 * each for name, each in drags.items()})
+    is_fluid = _by_region(domain, dict.fromkeys(permeabilities, np.array(1.0)))
+    # Without the transposed gradient, a developed profile passes through an opening unchanged.
+    form = ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.dot(drag * u, v)
+    form -= p * ufl.div(v) + q * ufl.div(u)
+    if domain.symmetry == "axisymmetric":
+        r = ufl.SpatialCoordinate(domain.mesh)[0]
+        form += u[0] * v[0] / r**2 - (p * v[0] + q * u[0]) / r
+    return is_fluid * form * _weight(domain) * ufl.dx(degree=2 * degree + 1)
+
+
+def _held(
+    domain: Domain,
+    space: Any,
+    regions: list[str],
+    openings: Mapping[str, Opening],
+    slips: Mapping[str, Sequence[str]],
+) -> np.ndarray:
+    """The owned unknowns that are zero."""
+    mesh, dimension = domain.mesh, domain.dimension
+    cells = domain.cells(*regions)
+    facets = dolfinx.mesh.compute_incident_entities(mesh.topology, cells, dimension, dimension - 1)
+    links = mesh.topology.connectivity(dimension - 1, dimension)
+    one, other = links.array[links.offsets[facets]], links.array[links.offsets[facets + 1] - 1]
+    is_fluid = np.isin(domain.cell_regions, [domain.region_names.index(each) for each in regions])
+    walls = facets[(one == other) | (is_fluid[one] != is_fluid[other])]
+    walls = np.setdiff1d(
+        walls, _facets(domain, [b for o in openings.values() for b in o.boundaries])
+    )
+    sliding = [walls[:0]] * dimension
+    if domain.symmetry == "axisymmetric":
+        sliding[0] = walls[_corners(domain, walls)[..., 0].max(axis=1) < _FLAT]
+    for name, boundaries in slips.items():
+        facets = np.intersect1d(walls, _facets(domain, boundaries))
+        is_normal = np.ptp(_corners(domain, facets), axis=1) < _FLAT
+        if domain.comm.allreduce(not is_normal.any(axis=1).all(), MPI.LOR):
+            raise InputError("can slip only where it is flat and normal to an axis.", name)
+        sliding = [np.union1d(each, facets[is_normal[:, n]]) for n, each in enumerate(sliding)]
+    held = _touching(space, cells) == 0
+    held |= _on_facets(space, np.setdiff1d(walls, np.concatenate(sliding)), space.sub(0))
+    for axis, facets in enumerate(sliding):
+        held |= _on_facets(space, facets, space.sub(0).sub(axis))
+    return held
+
+
+def _push(domain: Domain, space: Any, boundaries: Sequence[str], degree: int) -> PETSc.Vec:
+    """The load of a unit pressure on an opening. It also measures the rate through it."""
+    mesh, facets = domain.mesh, _facets(domain, boundaries)
+    tags = dolfinx.mesh.meshtags(mesh, domain.dimension - 1, facets, np.ones_like(facets))
+    surface = ufl.ds(1, domain=mesh, subdomain_data=tags, degree=2 * degree + 1)
+    inwards = -ufl.dot(ufl.TestFunctions(space)[0], ufl.FacetNormal(mesh))
+    load = dolfinx.fem.assemble_vector(compile_form(inwards * _weight(domain) * surface))
+    return linear.vector_of(_owned_sums(load), domain.comm)
+
+
+def _solve(matrix: PETSc.Mat, held: np.ndarray, loads: list[PETSc.Vec]) -> list[PETSc.Vec]:
+    """For each load, the answer that is zero wherever it is `held`."""
+    rows = matrix.getOwnershipRange()[0] + np.flatnonzero(held)
+    matrix.zeroRowsColumns(rows.astype(PETSc.IntType))
+    solver = linear.direct(matrix)
+    try:
+        return [solver.solve(linear.vector_of(each.array_r * ~held, matrix.comm)) for each in loads]
+    except SolveError as error:
+        raise SolveError(f"{error} Check that every part of the flow has an opening.") from None
+    finally:
+        solver.ksp.destroy()
+        matrix.destroy()
+
+
+def _combined(
+    openings: Mapping[str, Opening], states: list[PETSc.Vec], conductances: np.ndarray
+) -> tuple[np.ndarray, float, dict[str, float], dict[str, float]]:
+    """From the states and the inward rates that a unit pressure on each opening causes."""
+    given = np.array([np.nan if o.pressure is None else o.pressure for o in openings.values()])
+    lowest, free = float(np.nanmin(given)), np.isnan(given)
+    pressures = np.nan_to_num(given - lowest)
+    wanted = np.array([each.rate for each in openings.values()]) - conductances @ pressures
+    coupling = conductances[np.ix_(free, free)]
+    if free.any() and np.linalg.eigvalsh(coupling).min() <= 1e-14 * np.abs(conductances).max():
+        raise InputError("no path leads from an opening with a rate to one with a pressure.")
+    pressures[free] = np.linalg.solve(coupling, wanted[free])
+    return (
+        pressures @ np.array([state.array_r for state in states]),
+        lowest,
+        dict(zip(openings, (pressures + lowest).tolist(), strict=True)),
+        dict(zip(openings, (conductances @ pressures).tolist(), strict=True)),
+    )
+
+
+def _products(loads: list[PETSc.Vec], states: list[PETSc.Vec]) -> np.ndarray:
+    return np.array([[load.dot(state) for state in states] for load in loads])
+
+
+def _assembled(form: ufl.Form) -> PETSc.Mat:
+    matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(form))
+    matrix.assemble()
+    return matrix
+
+
+def _weight(domain: Domain) -> Any:
+    return ufl.SpatialCoordinate(domain.mesh)[0] ** _POWERS_OF_RADIUS[domain.symmetry]
+
+
+def _measure(domain: Domain) -> float:
+    """The volume in SI of a weighted unit of the mesh."""
+    power = _POWERS_OF_RADIUS[domain.symmetry]
+    return (2 * np.pi * power or 1.0) * domain.scale ** (domain.dimension + power)
+
+
+def _by_region(domain: Domain, values: Mapping[str, np.ndarray]) -> dolfinx.fem.Function:
+    """Zero in the other regions. As a coefficient it lets one compiled form serve every case."""
+    shape = next(iter(values.values())).shape
+    function = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, ("DG", 0, shape)))
+    nodes = function.function_space.dofmap.list[:, 0]
+    for region, value in values.items():
+        function.x.array.reshape(-1, *shape)[nodes[domain.cells(region, ghosts=True)]] = value
+    return function
+
+
+def _facets(domain: Domain, boundaries: Sequence[str]) -> np.ndarray:
+    return np.unique(np.concatenate([np.zeros(0, np.int32), *map(domain.facets, boundaries)]))
+
+
+def _corners(domain: Domain, facets: np.ndarray) -> np.ndarray:
+    """(facets, nodes, axes)."""
+    mesh, dimension = domain.mesh, domain.dimension
+    nodes = dolfinx.mesh.entities_to_geometry(mesh, dimension - 1, facets.astype(np.int32))
+    return mesh.geometry.x[nodes][..., :dimension]
+
+
+def _on_facets(space: Any, facets: np.ndarray, part: Any = None) -> np.ndarray:
+    dimension = space.mesh.topology.dim - 1
+    found = dolfinx.fem.locate_dofs_topological(part or space, dimension, facets.astype(np.int32))
+    return _marked(space, found)
+
+
+def _touching(space: Any, cells: np.ndarray) -> np.ndarray:
+    return _marked(space, space.dofmap.list[cells].ravel())
+
+
+def _marked(space: Any, unknowns: np.ndarray) -> np.ndarray:
+    """For each owned unknown, whether any rank names it."""
+    marks = dolfinx.la.vector(space.dofmap.index_map)
+    marks.array[unknowns] = 1
+    return _owned_sums(marks) > 0
+
+
+def _owned_sums(vector: dolfinx.la.Vector) -> np.ndarray:
+    vector.scatter_reverse(dolfinx.la.InsertMode.add)
+    return vector.array[: vector.index_map.size_local]
+
+
+def _function(space: Any, owned: np.ndarray) -> dolfinx.fem.Function:
+    function = dolfinx.fem.Function(space)
+    function.x.array[: len(owned)] = owned
+    function.x.scatter_forward()
+    return function

@@ -1,0 +1,242 @@
+"""All that can be found wrong with a case without solving it."""
+
+from typing import Any
+
+from bioreactors.errors import InputError, suggestion
+from bioreactors.formulas.dimensions import PLAIN, Dimension, dimension
+from bioreactors.models.custom.checker import Checker, Sign
+from bioreactors.models.custom.geometry import VESSEL, Geometry, Outline
+from bioreactors.models.custom.inputs import TEMPERATURE, CustomInputs
+from bioreactors.models.custom.names import at
+from bioreactors.models.custom.reductions import amount
+from bioreactors.models.custom.sections import Field, Flow, Reaction, Temperature
+from bioreactors.models.custom.values import leaves
+
+
+def check(inputs: CustomInputs, outline: Outline) -> Checker:
+    """Call it again once the user's mesh is read, for what depends on its regions."""
+    checker = Checker(inputs, outline)
+    names = checker.names
+    if inputs.geometry:
+        _geometry(checker, inputs.geometry)
+    for name, field in inputs.fields.items():
+        checker.regions(f"{inputs.key(name)}.regions", field.regions, names.regions)
+        _initial(checker, name, field)
+    _vessel(checker)
+    if inputs.flow:
+        _flow(checker, inputs.flow)
+    for name, reaction in inputs.reactions.items():
+        _reaction(checker, name, reaction)
+    for name, field in inputs.fields.items():
+        _coefficients(checker, name, field)
+        _surfaces(checker, name, field)
+    for name, value in inputs.results.items():
+        checker.expect(f"results.{name}", value, None)
+    for name, event in inputs.events.items():
+        if inputs.time.mode != "transient":
+            raise InputError('needs time.mode = "transient".', f"events.{name}")
+        if not checker.expect(f"events.{name}.when", event.when, None).is_condition:
+            message = 'must be a condition, such as "mean(glucose) < 1[g/L]".'
+            raise InputError(message, f"events.{name}.when")
+    for name in set(inputs.parameters) - checker.used:
+        with at(f"parameters.{name}"):
+            home = names.shared_home(names.uses(name))
+            checker.world.scope(*home[:1]).quantity(inputs.parameters[name])
+    return checker
+
+
+def _geometry(checker: Checker, geometry: Geometry) -> None:
+    for size in ("length", "radius", "layers", "inner_radius", "width", "height", "area", "depth"):
+        for key, value in leaves(getattr(geometry, size), f"geometry.{size}"):
+            unit = "m^2" if size == "area" else "m"
+            checker.expect(key, value, unit, sign="positive", free="nothing")
+    value, outline = checker.world.value, checker.outline
+    if geometry.radius is not None and value(geometry.inner_radius) >= value(geometry.radius):
+        raise InputError("must be less than the radius.", "geometry.inner_radius")
+    spanned = {"planar": 0, "axisymmetric": 1, "spherical": 2}[outline.symmetry]
+    for size, missing in (("area", 2), ("depth", 1)):
+        if getattr(geometry, size) is not None and outline.dimension not in (
+            None,
+            3 - spanned - missing,
+        ):
+            raise InputError("does not apply to this geometry. Leave it out.", f"geometry.{size}")
+
+
+def _level(checker: Checker, name: str, key: str, value: Any, *regions: str, **rules: Any) -> Any:
+    """Check something that is a value of the field itself."""
+    wanted = checker.names.dimensions.get(name)
+    why = f" like the initial {name}" * (name != TEMPERATURE)
+    sign: Sign = "positive" if name == TEMPERATURE else "any"
+    quantity = checker.expect(key, value, wanted, *regions, sign=sign, why=why, **rules)
+    if name == TEMPERATURE and quantity.level > 1.5:
+        raise InputError("adds two temperatures. Write the difference in K, as in 5[K].", key)
+    if name == TEMPERATURE and value is not None and quantity.is_constant and quantity.value < 150:
+        raise InputError(f"is only {quantity.value:g} K. Did you mean degC?", key)
+    return quantity
+
+
+def _initial(checker: Checker, name: str, field: Field) -> None:
+    """The initial value decides the field's dimension."""
+    names, key = checker.names, f"{checker.inputs.key(name)}.initial"
+    for entry in checker.by_region(key, field.initial, names.home(name)):
+        quantity = _level(checker, name, *entry, free="position")
+        if not quantity.is_bare_zero:
+            names.dimensions[name] = quantity.dimension
+    names.dimensions.setdefault(name, PLAIN)
+
+
+def _vessel(checker: Checker) -> None:
+    inputs = checker.inputs
+    if VESSEL in checker.outline.regions:
+        raise InputError(f"has a region named {VESSEL}. Rename it.", "geometry.mesh.file")
+    if vessel := inputs.vessel:
+        checker.expect("vessel.volume", vessel.volume, "m^3", sign="positive", free="nothing")
+        for key in ("feed_rate", "outflow_rate"):
+            value = getattr(vessel, key)
+            checker.expect(f"vessel.{key}", value, "m^3/s", VESSEL, sign="non-negative")
+        checker.boundaries("vessel.touches", vessel.touches)
+        if inputs.geometry and not vessel.touches:
+            message = 'is required beside a geometry, such as touches = "surface".'
+            raise InputError(message, "vessel.touches")
+    for name, field in inputs.fields.items():
+        key = f"{inputs.key(name)}.feed"
+        if field.feed is not None and VESSEL not in checker.names.home(name):
+            raise InputError("applies in a [vessel] only. At an inlet, give `inflow`.", key)
+        _level(checker, name, key, field.feed, VESSEL)
+
+
+def _flow(checker: Checker, flow: Flow) -> None:
+    outline = checker.outline
+    if not checker.inputs.geometry:
+        raise InputError("needs a [geometry]. A vessel has feed_rate and outflow_rate.", "flow")
+    if flow.law == "stokes_brinkman" and outline.dimension == 1:
+        raise InputError('needs a 2D or 3D geometry. In 1D, use "darcy".', "flow.law")
+    checker.regions("flow.regions", flow.regions, outline.regions)
+    checker.boundaries("flow.boundaries", flow.boundaries)
+    home = checker.names.flow_regions
+    for key, value, region in checker.by_region("flow.velocity", flow.velocity, home):
+        parts = value if isinstance(value, list) else [value]
+        if outline.dimension not in (None, len(parts)) or any(isinstance(p, list) for p in parts):
+            raise InputError(f"needs one entry for each of {', '.join(outline.coordinates)}.", key)
+        for place, part in leaves(value, key):
+            checker.expect(place, part, "m/s", region, free="time and position")
+    is_darcy = flow.law == "darcy"
+    for key, value, region in checker.by_region(
+        "flow.permeability", flow.permeability, home, is_darcy
+    ):
+        if not checker.names.cell_behind(value, region):
+            checker.tensor(key, value, "m^2", region, sign="positive", free="nothing")
+    checker.expect("flow.viscosity", flow.viscosity, "Pa s", sign="positive", free="nothing")
+    checker.expect("flow.modulation", flow.modulation, "1", free="time")
+    for name, opening in flow.boundaries.items():
+        for key, unit in (("pressure", "Pa"), ("rate", "m^3/s"), ("velocity", "m/s")):
+            value = getattr(opening, key)
+            checker.expect(f"flow.boundaries.{name}.{key}", value, unit, free="nothing")
+
+
+def _reaction(checker: Checker, name: str, reaction: Reaction) -> None:
+    names, inputs, key = checker.names, checker.inputs, f"reactions.{name}"
+    checker.regions(f"{key}.regions", reaction.regions, names.regions)
+    shares = {species: (f"yields.{species}", each) for species, each in reaction.yields.items()}
+    for species in shares.keys() - inputs.species.keys():
+        hint = "Give `heat`." if species == TEMPERATURE else suggestion(species, inputs.species)
+        raise InputError(f"there is no such species. {hint}", f"{key}.yields.{species}")
+    if reaction.heat is not None:
+        if not inputs.temperature:
+            raise InputError("needs a [temperature] table.", f"{key}.heat")
+        shares[TEMPERATURE] = "heat", reaction.heat
+    with at(f"{key}.yields"):
+        home = names.reaction_home(name)
+    if not home:
+        raise InputError("has no region in which all its species live. See their `regions`.", key)
+    for region in home:
+        rate = checker.expect(f"{key}.rate", reaction.rate, None, region)
+        for field, (part, value) in shares.items():
+            if region not in names.home(field) and field != TEMPERATURE:
+                message = f"{field} does not live in {region}, where the reaction runs."
+                raise InputError(message, f"{key}.{part}")
+            share = checker.expect(f"{key}.{part}", value, None, region)
+            made = amount(names, field) / dimension("m^3 s")
+            if rate.is_bare_zero or share.suits(made / rate.dimension):
+                continue
+            # A rate that is not per volume and time is the likelier fault.
+            lacking = made / rate.dimension / share.dimension
+            if lacking.powers[-3:-1] != (0, 0) and field != TEMPERATURE:
+                why = f" to change {field}"
+                checker.expect(
+                    f"{key}.rate", reaction.rate, made / share.dimension, region, why=why
+                )
+            why = f", since the rate is {rate.dimension} and {field} changes {made}"
+            checker.expect(f"{key}.{part}", value, made / rate.dimension, region, why=why)
+
+
+def _coefficients(checker: Checker, name: str, field: Field) -> None:
+    names, table, is_heat = checker.names, checker.inputs.key(name), name == TEMPERATURE
+    home = names.home(name)
+    spatial = tuple(region for region in home if region != VESSEL)
+    capacity, conduction = (f"{table}.{key}" for key in field.KEYS)
+    for key, value, region in checker.by_region(
+        capacity, field.capacity, home if is_heat else spatial, is_heat
+    ):
+        checker.expect(key, value, "J/(m^3 K)" if is_heat else "1", region, sign="positive")
+    if is_heat and spatial and field.conduction is None:
+        raise InputError('is required, such as "0.6 W/(m K)".', conduction)
+    for key, value, region in checker.by_region(conduction, field.conduction, spatial):
+        if not is_heat and (cell := names.cell_behind(value, region)):
+            _cell_has_a_solute(checker.inputs, cell)
+        else:
+            checker.tensor(
+                key, value, "W/(m K)" if is_heat else "m^2/s", region, sign="non-negative"
+            )
+    made = amount(names, name) / dimension("m^3 s")
+    for key, value, region in checker.by_region(f"{table}.source", field.source, home, False):
+        checker.expect(key, value, made, region)
+    level = names.dimensions[name]
+    checker.expect(f"{table}.scale", field.scale, level, sign="positive", free="nothing")
+    if isinstance(field, Temperature) and checker.inputs.flow:
+        key, value = f"{table}.fluid_heat_capacity", field.fluid_heat_capacity
+        if value is None:
+            value = field.heat_capacity
+            if isinstance(value, dict) or names.uses(value) - {*names.inputs.parameters, "pi"}:
+                raise InputError("is required with a flow, since `heat_capacity` varies.", key)
+        checker.expect(key, value, "J/(m^3 K)", sign="positive", free="nothing")
+
+
+def _cell_has_a_solute(inputs: CustomInputs, name: str) -> None:
+    cell = inputs.cells[name]
+    for phase, is_needed in (("fluid", True), ("biofilm", cell.geometry.has_biofilm)):
+        if is_needed and getattr(cell, phase) is None:
+            message = "is required for a diffusivity. Add it, with the diffusivity in that phase."
+            raise InputError(message, f"cells.{name}.{phase}")
+
+
+def _surfaces(checker: Checker, name: str, field: Field) -> None:
+    names, table = checker.names, checker.inputs.key(name)
+    home, flux = names.home(name), amount(names, name) / dimension("m^2 s")
+    film: Dimension = flux / names.dimensions[name]
+    spatial = tuple(region for region in home if region != VESSEL)
+
+    def exchange(key: str, law: Any, *regions: str) -> None:
+        checker.expect(f"{key}.flux", law.flux, flux, *regions)
+        checker.expect(f"{key}.partition", law.partition, "1", *regions, sign="positive")
+        value = law.film_coefficient
+        checker.expect(f"{key}.film_coefficient", value, film, *regions, sign="non-negative")
+
+    if (field.boundaries or field.interfaces) and (field.conduction is None or not spatial):
+        cause = f"has no {field.KEYS[1]}" if spatial else "lives in the vessel only"
+        key = f"{table}.{'boundaries' if field.boundaries else 'interfaces'}"
+        raise InputError(f"cannot apply, since {name} {cause}.", key)
+    checker.boundaries(f"{table}.boundaries", field.boundaries)
+    for boundary, law in field.boundaries.items():
+        key = f"{table}.boundaries.{boundary}"
+        if law.inflow is not None and not checker.inputs.flow:
+            raise InputError("needs a [flow]. Without one, give a `value`.", f"{key}.inflow")
+        for part in ("value", "outside", "inflow"):
+            _level(checker, name, f"{key}.{part}", getattr(law, part), *spatial)
+        exchange(key, law, *spatial)
+    for number, interface in enumerate(field.interfaces):
+        key = f"{table}.interfaces.{number}"
+        checker.regions(f"{key}.between", interface.between, home)
+        if any({*interface.between} == {*other.between} for other in field.interfaces[:number]):
+            raise InputError("has a law already.", f"{key}.between")
+        exchange(key, interface, *names.chosen(list(interface.between), home))
