@@ -23,7 +23,7 @@ def repeat(
     periods: int,
     memory: int = 0,
 ) -> Array:
-    """The state that `advance`, the map over one period, returns to itself.
+    """The state that `advance`, the map over one period, returns to itself, in root mean square.
 
     With a `memory`, each period starts from the mixture of that many earlier ones that drifts
     least (Anderson's method). That shortens slow transients, but can reach an unstable orbit.
@@ -33,7 +33,7 @@ def repeat(
     state, drift = start, np.inf
     for _ in range(periods):
         end = advance(state)
-        drift = float(abs(end - state).max())
+        drift = float(np.sqrt(np.mean((end - state) ** 2)))
         if drift <= tolerance:
             return end
         ends.append(end.ravel())
@@ -63,7 +63,7 @@ class Stepper:
     def __init__(self, system: ForcedSystem, steps: int, tolerance: float) -> None:
         self.system = system
         self.tolerance = tolerance
-        self.steps_taken = 0
+        self.periods = 0
         self.step = 2 * np.pi / (system.frequency * steps)
         self.loads = fourier.synthesise(system.forcing, steps).T.copy()
         self.states = np.empty_like(self.loads)
@@ -92,7 +92,7 @@ class Stepper:
             older, old = old, state
             older_rate, old_rate = old_rate, self.lead * state - past
             self.states[index] = state
-        self.steps_taken += len(self.loads)
+        self.periods += 1
         return np.array([older, old, older_rate, old_rate]) / self.scale
 
     def _solve(self, known: Array, guess: Array) -> Array:
@@ -110,7 +110,7 @@ class Stepper:
 def integrate(
     system: ForcedSystem, steps: int, guess: Array, tolerance: float, periods: int
 ) -> tuple[Array, int]:
-    """The series of the periodic state, marched to from the series `guess`, and the steps taken."""
+    """The series of the periodic state, marched to from `guess`, and the periods that it took."""
     stepper = Stepper(system, steps, tolerance / 10)
     repeat(stepper.advance, stepper.history(guess), tolerance, periods, MEMORY)
-    return fourier.analyse(stepper.states.T, steps // 2 - 1), stepper.steps_taken
+    return fourier.analyse(stepper.states.T, steps // 2 - 1), stepper.periods

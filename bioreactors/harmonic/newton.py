@@ -74,10 +74,8 @@ def follow(solve_at: Callable[[float, Array], Array], start: Array, scale: Array
         try:
             predicted = root + stride * slope
             found = solve_at(position + stride, predicted)
-            if (
-                np.abs((found - predicted) / scale).max()
-                > LARGEST_JUMP * np.abs(found / scale).max()
-            ):
+            size = max(np.abs(found / scale).max(), 1)
+            if np.abs((found - predicted) / scale).max() > LARGEST_JUMP * size:
                 raise SolveError("the branch of solutions turns back")
         except SolveError as failure:
             stride /= 2

@@ -26,7 +26,7 @@ MOST_PERIODS = 50_000
 def auto(culture: Culture, tolerance: float) -> Answer:
     def trusted(answer: Answer) -> bool:
         positive = answer.cycle.min() > tolerance
-        return answer.meets(tolerance) and positive and multipliers(culture, answer)[0] < 1
+        return bool(answer.meets(tolerance) and positive and multipliers(culture, answer)[0] < 1)
 
     return either(lambda: galerkin(culture, None, tolerance), trusted, lambda: direct(culture))
 

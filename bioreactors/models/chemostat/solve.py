@@ -1,5 +1,6 @@
 """The gain in mean biomass that an oscillating feed brings."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -28,7 +29,7 @@ def _solve(inputs: ChemostatInputs) -> Result:
             "the oscillating feed washes the culture out, although the steady feed does not. "
             "Lower the amplitude or the dilution rate, or raise the frequency"
         )
-    ways = {
+    ways: dict[str, Callable[[], Answer]] = {
         "two_phase": cache(lambda: methods.by_two_phases(culture)),
         "one_harmonic": lambda: methods.galerkin(culture, 1, inputs.tolerance),
         "balance": cache(lambda: methods.galerkin(culture, inputs.harmonics, inputs.tolerance)),

@@ -10,6 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from bioreactors.fem import linear
 from bioreactors.harmonic.system import Pattern, Solver
 
 
@@ -46,15 +47,8 @@ class Distributed:
         self.layout = sparse.bsr_array((places, columns, pointers), shape=sizes).tocsr()
         pattern = self.layout.indptr, self.layout.indices
         self.system = PETSc.Mat().createAIJ((sizes, sizes), bsize=2, csr=pattern, comm=matrix.comm)
-        self.solver = PETSc.KSP().create(matrix.comm)
-        self.solver.setOperators(self.system)
-        self.solver.setType("preonly")
-        self.solver.getPC().setType("cholesky")
-        self.solver.getPC().setFactorSolverType("mumps")
-        self.solver.getPC().setFactorSetUpSolverType()
-        # Room, in per cent, for the pivots that an indefinite system delays.
-        self.solver.getPC().getFactorMatrix().setMumpsIcntl(14, 100)
-        self.load, self.solution = self.system.createVecs()
+        self.solver = linear.direct(self.system)
+        self.load = self.system.createVecRight()
 
     def __call__(self, blocks: np.ndarray) -> Solver:
         layout = self.layout
@@ -64,9 +58,11 @@ class Distributed:
 
     def _solve(self, load: np.ndarray) -> np.ndarray:
         self.load.array[:] = load
-        self.solver.solve(self.load, self.solution)
-        return np.array(self.solution.array_r) * (1 if self.solver.is_converged else np.nan)
+        solution = self.solver.solve(self.load)
+        values = np.array(solution.array_r)
+        solution.destroy()
+        return values
 
     def destroy(self) -> None:
-        for each in (self.solver, self.system, self.load, self.solution):
+        for each in (self.solver.ksp, self.system, self.load):
             each.destroy()

@@ -20,8 +20,8 @@ SYMMETRIES: dict[str | None, Symmetry] = {
     "cube": "planar",
 }
 # By dimension: the degree of the elements, and the first mesh's cell size times |Ψ|.
-DEGREES = {1: 8, 2: 4, 3: 3}
-SPANS = {1: 3.8, 2: 3.0, 3: 3.0}
+DEGREES = {1: 8, 2: 5, 3: 4}
+SPANS = {1: 3.8, 2: 3.5, 3: 3.5}
 # Far more than is ever solved: it only keeps a hopeless request from filling the memory.
 MOST_EDGES = 10**6
 
@@ -60,7 +60,7 @@ def _depths(
     depth: float, moduli: NDArray[np.complex128], count: int, fineness: float
 ) -> np.ndarray:
     """Edges from the surface inwards. Cells may grow as each wave dies away."""
-    below = np.r_[0, np.geomspace(0.01 / max(abs(moduli).max(), 1 / depth), depth, 400)]
+    below = np.r_[0, np.geomspace(0.01 / max(float(abs(moduli).max()), 1 / depth), depth, 400)]
     fading = np.exp(-np.outer(below, moduli.real) / (DEGREES[count] + 1))
     density = np.maximum(
         (abs(moduli) * fading).max(axis=1) / SPANS[count], 1 / (depth / 8 + 2 * below)

@@ -22,8 +22,9 @@ PROBES = 10
 FINENESS = (1, 1.5, 2.25, 3.4, 5, 7.5, 11)
 # On the built-in grids the error falls at least as the fourth power of the cell size.
 GAIN_A_REFINEMENT = 1.5**4
+ROUNDING = 1e-12
 # By dimension. A direct solve of this many nodes takes a gigabyte or two.
-MOST_NODES = {1: 500_000, 2: 300_000, 3: 70_000}
+MOST_NODES = {1: 500_000, 2: 300_000, 3: 50_000}
 TOLERANCES = {1: 1e-6, 2: 1e-4, 3: 1e-3}
 
 #: A mesh and the degree of its elements.
@@ -60,6 +61,7 @@ def refine(inputs: PelletInputs, sweep: np.ndarray, context: Context) -> Refined
         factors = np.array([response(frequency) for frequency in probes])
         if before is not None:
             errors = abs(factors - before) / (1 if inputs.geometry.mesh else GAIN_A_REFINEMENT - 1)
+            errors = np.maximum(errors, ROUNDING)
             beyond = errors > tolerance * np.maximum(abs(factors), SMALL_FACTOR)
             if not beyond.any():
                 break

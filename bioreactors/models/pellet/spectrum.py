@@ -28,7 +28,7 @@ def add_spectrum(
     result.table = Table(columns)
 
     def curves(x: str | None, y: str) -> list[Curve]:
-        return [Curve("effectiveness", parts[x][1] if x else frequencies, parts[y][1])]
+        return [Curve("η", parts[x][1] if x else frequencies, parts[y][1])]
 
     across = "Angular frequency", "1"
     result.plots += [

@@ -24,7 +24,9 @@ FIRST_STEPS = 50
 TIME_LEVELS = 7
 # Work is steps times cells, and a step has the overhead of this many cells.
 STEP_OVERHEAD = 200
-MOST_WORK = 2.5e7
+MOST_WORK = 2e7
+# The share of the tolerance that is left for what remains of the transient.
+TRANSIENT_SHARE = 0.2
 
 type State = tuple[Section, Array]
 
@@ -60,7 +62,8 @@ class Methods:
 
     @cached_property
     def direct(self) -> Answer:
-        return settle(self._extrapolated(self._time_levels()), self.tolerance)
+        answer = settle(self._extrapolated(self._time_levels()), self.tolerance)
+        return replace(answer, error=max(answer.error or 0, TRANSIENT_SHARE * self.tolerance))
 
     def _settled_balance(self, patient: bool) -> Answer:
         """Raise the harmonics, then refine the mesh. Only the `patient` go on after a setback."""
@@ -106,20 +109,28 @@ class Methods:
         Shear waves steepen into fronts. BDF2 then has to damp what the mesh cannot carry: with
         shorter steps alone it rings, and tends to a wrong gain, as the balance does.
         """
-        flow, state = self.flow, None
+        flow, state, periods = self.flow, None, 0
         settling = max(1, flow.settling_time * flow.frequency / (2 * np.pi))
+        drift = TRANSIENT_SHARE * self.tolerance / settling
         for level in range(TIME_LEVELS):
             section = Section(flow, resolving_cells(flow, per_radian=2) * 2**level)
             steps = FIRST_STEPS * 2**level
+            # The first three give an answer and its error. The rest only improve it.
+            optional = level >= 3
+            affordable = int(MOST_WORK / (steps * (section.cells + STEP_OVERHEAD)))
+            if optional and periods > affordable:
+                return
             self.progress(f"Direct integration, {section.cells} cells, {steps} steps a period")
             guess = _velocity(state, section.radius) if state else section.system.steady[:, None]
-            series, taken = integrate(
-                section.system, steps, guess, self.tolerance / settling, int(100 + 20 * settling)
-            )
+            patience = int(min(150 + 20 * settling, 2 * affordable if optional else np.inf))
+            try:
+                series, periods = integrate(section.system, steps, guess, drift, patience)
+            except SolveError:
+                if optional:
+                    return
+                raise
             state = section, series
             yield self._answer("direct", state)
-            if level >= 2 and 2 * taken * (2 * section.cells + STEP_OVERHEAD) > MOST_WORK:
-                return
 
     @staticmethod
     def _extrapolated(answers: Iterator[Answer]) -> Iterator[Answer]:
