@@ -49,7 +49,7 @@ def test_time_stepping_is_of_second_order():
     exact = balance(system, 31)[:, :3]
     errors = [
         abs(integrate(system, steps, np.zeros((1, 1)), 1e-9, 100)[0][:, :3] - exact).max()
-        for steps in (100, 200)
+        for steps in (400, 800)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
 
