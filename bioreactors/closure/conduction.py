@@ -30,15 +30,12 @@ def solve_conduction(grid: Grid, medium: Medium, two_equation: bool, solver: str
             return exchange_load(grid, volumes)
         return grid.weights(own(load)) * grid.slopes[load.axis]
 
-    matrix = grid.conduction(medium)
     products = np.zeros((min(grid.degree, 3), len(loads.all), len(loads.all)))
     fields: dict[str, Field] = {}
     unknowns = iterations = 0
-    for number, (odd, members) in enumerate(parities := loads.by_parity().items(), start=1):
+    for odd, members in loads.by_parity().items():
         ladder = Ladder(grid, medium, networks, odd)
-        system = System(ladder, matrix, solver)
-        if number == len(parities):
-            matrix.destroy()
+        system = System(ladder, solver)
         vectors, answers = [ladder.load(assembled(load)) for load in members], []
         for load, vector in zip(members, vectors, strict=True):
             # A good conductor responds with the coordinate itself. Were lower degrees to miss that,
@@ -52,6 +49,7 @@ def solve_conduction(grid: Grid, medium: Medium, two_equation: bool, solver: str
         for load, responses in zip(members, answers, strict=True):
             _add_field(fields, load, -ladder.nodal(responses[-1]), odd, grid.frame.length)
         unknowns, iterations = max(unknowns, ladder.size), max(iterations, system.iterations)
+        del system  # before the next is assembled
     bound = np.diag([volumes.integral(own(load)) for load in loads.all])
     return Solution(
         [loads.coefficients(each, bound, networks.passable) for each in products],

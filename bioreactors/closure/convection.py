@@ -63,17 +63,17 @@ def solve_dispersion(
         odd: Ladder(grid, medium, networks, odd)
         for odd in dict.fromkeys(parity(frame, axis) for axis in range(dimension))
     }
-    conduction = grid.conduction(medium)
+    conduction = {odd: ladder.conduction() for odd, ladder in ladders.items()}
     gradients = [grid.weights(solute.conductivity) * slope for slope in grid.slopes]
     sequence, fields = [], {}
     for degree, velocity in enumerate(velocities, start=grid.degree + 1 - len(velocities)):
         # Skew-symmetric, so that what little divergence the discrete flow has creates no energy.
         convection = grid.transport(velocity)
-        matrix = conduction + 0.5 * (convection - convection.transpose(PETSc.Mat()))
+        convection = 0.5 * (convection - convection.transpose(PETSc.Mat()))
         sources = [solute.source(velocity[axis], frame.mirrors[axis]) for axis in range(dimension)]
         tensor = volumes.integral(solute.conductivity) * np.eye(dimension)
         for odd, ladder in ladders.items():
-            system = System(ladder, matrix, solver, symmetric=False)
+            system = System(ladder, solver, conduction[odd] + ladder.restricted(convection))
             axes = [axis for axis in range(dimension) if parity(frame, axis) == odd]
             means = exchange_load(grid, volumes) if is_constrained and not odd else None
             loads = [-gradients[axis] - sources[axis] for axis in axes]
@@ -148,8 +148,8 @@ def solve_taylor(
     volumes = Volumes.of(grid, networks, is_duct)
     solute, area = _Solute(grid, medium, closure, networks, volumes), volumes.open("fluid")
     channel = Ladder(grid, fluid, pieces.networks(["fluid"], keep_sealed=True), no_slip=True)
-    flow = System(channel, grid.conduction(fluid), solver)
-    section = System(Ladder(grid, medium, networks), grid.conduction(medium), solver)
+    flow = System(channel, solver)
+    section = System(Ladder(grid, medium, networks), solver)
     ones = grid.vector(np.ones(grid.owned))
     radius = 2 * area / ones.dot(grid.surface(pieces.walls()) @ ones)
     sequence = []

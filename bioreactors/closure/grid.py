@@ -1,10 +1,10 @@
 """A cell's mesh on all ranks, and the few forms from which every closure problem is built.
 
 Each piece of the mesh has nodes of its own. So a property of a phase is a weight on nodes, and
-the forms need no coefficients: one compiled kernel serves every geometry and material.
+four compiled kernels serve every geometry and material.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -126,20 +126,32 @@ class Grid:
         vector.scatter_forward()
         return vector.array.copy()
 
-    def conduction(self, medium: Medium) -> PETSc.Mat:
-        """∫ k ∇u·∇v over the permeable phases, plus ∫ k_f [u][v] over their films."""
-        matrix = _assembled(self._stiffness_form)
-        weights = self.weights(
-            {p: material.conductivity for p, material in medium.materials.items()}
-        )
-        matrix.diagonalScale(L=self.vector(weights))
+    def add_stiffness(self, matrix: PETSc.Mat, conductivity: Mapping[str, float]) -> None:
+        """Add ∫ k ∇u·∇v to a matrix that knows where the local nodes belong."""
+        form, function = self._stiffness_form
+        table = np.array([conductivity.get(phase, 0.0) for phase in self.pieces.phases])
+        function.x.array[function.function_space.dofmap.list[:, 0]] = table[
+            self.pieces.domain.cell_regions
+        ]
+        dolfinx.fem.petsc.assemble_matrix(matrix, form)
+        matrix.assemble()
+
+    def films(self, medium: Medium) -> Iterator[PETSc.Mat]:
+        """∫ k_f [u][v] over each kind of interface that has a film."""
         seams, regions = self.pieces.seams, self.pieces.domain.cell_regions
         permeable = [(n, p) for n, p in enumerate(self.pieces.phases) if p in medium.materials]
         for (inner, first), (outer, second) in combinations(permeable, 2):
             if film := medium.film(first, second):
                 surface = self.surface((regions[seams.cells] == inner) & (seams.facing == outer))
-                matrix.axpy(film, surface.ptap(seams.jump(self.degree, inner, outer)))
-        return matrix
+                yield film * surface.ptap(seams.jump(self.degree, inner, outer))
+
+    @cached_property
+    def couplings(self) -> np.ndarray:
+        """For each node, no fewer than the nodes with which it shares a cell."""
+        cells, counts = self.space.dofmap.list, dolfinx.la.vector(self.space.dofmap.index_map)
+        counts.array[:] = np.bincount(cells.ravel(), minlength=len(self.labels)) * cells.shape[1]
+        counts.scatter_reverse(dolfinx.la.InsertMode.add)
+        return counts.array.copy()
 
     def transport(self, velocity: Sequence[Any], storage: float = 0.0) -> PETSc.Mat:
         """∫ (velocity·∇u + storage u) v, for a nodal velocity."""
@@ -159,8 +171,9 @@ class Grid:
         return _assembled(compile_form(self._u * self._v * ds))
 
     @cached_property
-    def _stiffness_form(self) -> Any:
-        return self._compiled(ufl.dot(ufl.grad(self._u), ufl.grad(self._v)))
+    def _stiffness_form(self) -> tuple[Any, Any]:
+        k = dolfinx.fem.Function(dolfinx.fem.functionspace(self.space.mesh, ("DG", 0)))
+        return self._compiled(k * ufl.dot(ufl.grad(self._u), ufl.grad(self._v))), k
 
     @cached_property
     def _load_form(self) -> tuple[Any, Any, Any]:

@@ -43,7 +43,7 @@ class Ladder:
         anchored: bool = True,
     ) -> None:
         self.grid, self.top, pieces = grid, grid.degree, grid.pieces
-        permeable = medium.materials
+        self._medium, permeable = medium, medium.materials
         joined = np.array(
             [
                 [a in permeable and b in permeable and not medium.film(a, b) for b in pieces.phases]
@@ -73,11 +73,29 @@ class Ladder:
     def size(self) -> int:
         return self.spread.size[1]
 
+    def conduction(self) -> PETSc.Mat:
+        """The medium's diffusion operator. Assembling it on the unknowns saves a copy on nodes."""
+        grid, numbering = self.grid, self.numberings[self.top]
+        comm, owned = grid.pieces.comm, len(numbering.masters)
+        lengths = self.load(grid.couplings).array.astype(PETSc.IntType)
+        room = np.minimum(lengths, owned), np.minimum(lengths, self.size - owned)
+        matrix = PETSc.Mat().createAIJ([(owned, None)] * 2, comm=comm, nnz=room if owned else 0)
+        places = PETSc.LGMap().create(numbering.unknowns.astype(PETSc.IntType), comm=comm)
+        matrix.setLGMap(places, places)
+        grid.add_stiffness(matrix, {p: m.conductivity for p, m in self._medium.materials.items()})
+        for film in grid.films(self._medium):
+            matrix.axpy(1, self.restricted(film))
+        return matrix
+
+    def restricted(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """From all nodes to the unknowns of the top degree."""
+        return linear.projected(matrix, self.spread)
+
     def matrices(self, matrix: PETSc.Mat) -> dict[int, PETSc.Mat]:
-        """A matrix on all nodes, restricted to each degree."""
-        matrices = {self.top: matrix.ptap(self.spread)}
+        """A matrix of the top degree, restricted to each degree."""
+        matrices = {self.top: matrix}
         for degree in range(self.top - 1, 0, -1):
-            matrices[degree] = matrices[degree + 1].ptap(self.steps[degree])
+            matrices[degree] = linear.projected(matrices[degree + 1], self.steps[degree])
         return matrices
 
     def load(self, values: np.ndarray) -> PETSc.Vec:
@@ -115,11 +133,10 @@ class Ladder:
 class System:
     """One matrix on a ladder. Each degree's solver is set up once, for all right-hand sides."""
 
-    def __init__(
-        self, ladder: Ladder, matrix: PETSc.Mat, choice: str, symmetric: bool = True
-    ) -> None:
-        self.ladder, self._choice, self._symmetric = ladder, choice, symmetric
-        self.matrices = ladder.matrices(matrix)
+    def __init__(self, ladder: Ladder, choice: str, matrix: PETSc.Mat | None = None) -> None:
+        """Of diffusion alone, unless it is given a `matrix`, which need not be symmetric."""
+        self.ladder, self._choice, self._symmetric = ladder, choice, matrix is None
+        self.matrices = ladder.matrices(ladder.conduction() if matrix is None else matrix)
         self._solvers: dict[int, linear.Solver] = {}
 
     @cached_property

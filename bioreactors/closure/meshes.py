@@ -53,7 +53,7 @@ def meshes_for(cell: Cell, request: Request, difficulty: float, limits: Limits) 
     mirrors = [cell.numerics.symmetry and a not in request.flowing for a in range(layout.dimension)]
     if cell.geometry.duct:
         mirrors = [True, True]
-    wanted = difficulty * {2: 12, 3: 9.5}[layout.dimension] * (1e-4 / cell.tolerance) ** (1 / 7)
+    wanted = difficulty * {2: 12, 3: 9.5}[layout.dimension] * (1e-4 / cell.tolerance) ** (1 / 6.5)
     is_curved = any(body.is_round for body in layout.bodies)
 
     def resolution(step: int) -> float:

@@ -92,7 +92,7 @@ def _first_degree(cost: Callable[[int], int], problem: Problem, cell: Cell) -> i
 
 
 def _estimated(solution: Solution, meshes: Meshes, step: int, pieces: Pieces) -> Coefficients:
-    least = 1.0 if meshes.is_sharp else 0.4
+    least = 1.0 if meshes.is_sharp else 0.15
     return Coefficients(
         values=solution.sequence[-1],
         errors=errors_by_degree(solution.sequence, least, meshes.shape_error(step)),

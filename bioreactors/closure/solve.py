@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from bioreactors import fem  # noqa: F401  (starts MPI before DOLFINx loads)
 from bioreactors.closure.coefficients import Coefficients
 from bioreactors.closure.conduction import solve_conduction
 from bioreactors.closure.convection import solve_dispersion, solve_taylor

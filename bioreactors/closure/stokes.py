@@ -119,14 +119,14 @@ class _Stokes:
 
     def __init__(self, grid: Grid, networks: Networks, choice: str) -> None:
         fluid, dimension = Medium(), grid.frame.dimension
-        viscous = grid.conduction(fluid)
         self._choice, self._dimension = choice, dimension
         self.pressure = Ladder(grid, fluid, networks, anchored=False)
-        self._masses = self.pressure.matrices(grid.transport([0] * dimension, storage=1))
+        mass = grid.transport([0] * dimension, storage=1)
+        self._masses = self.pressure.matrices(self.pressure.restricted(mass))
 
         @cache
         def component(odd: tuple[int, ...]) -> System:
-            return System(Ladder(grid, fluid, networks, odd, no_slip=True), viscous, choice)
+            return System(Ladder(grid, fluid, networks, odd, no_slip=True), choice)
 
         self.component = component
         self._grid = grid

@@ -132,6 +132,11 @@ def relaxation(matrix: PETSc.Mat) -> Solver:
     return solver
 
 
+def projected(matrix: PETSc.Mat, basis: PETSc.Mat) -> PETSc.Mat:
+    """Bᵀ A B. Two products are quicker than PETSc's one, and the copy lets their workspace go."""
+    return (basis.transpose(PETSc.Mat()) @ (matrix @ basis)).copy()
+
+
 def vector_of(values: np.ndarray, comm: MPI.Comm) -> PETSc.Vec:
     """From a copy of this rank's entries."""
     vector = PETSc.Vec().createMPI((len(values), None), comm=comm)

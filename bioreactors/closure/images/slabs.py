@@ -133,7 +133,7 @@ def solver_for(
         places, count = list(np.nonzero(is_used.reshape(shape))), int(is_used.sum())
         numbers = np.cumsum(is_used)[blocks] - 1 + (sites.comm.exscan(count) or 0)
         transfers.insert(0, sparse_rows(numbers[:, None], np.ones(1), count, sites.comm))
-        matrices.insert(0, matrices[0].ptap(transfers[0]))
+        matrices.insert(0, linear.projected(matrices[0], transfers[0]))
         if is_linear:  # merging makes a level twice as stiff as it should be
             matrices[0].scale(0.6)
     return linear.multigrid(matrices, transfers, aggregated=not is_linear)

@@ -123,7 +123,7 @@ def _slopes(dimension: int, order: int) -> np.ndarray:
 
 def _jacobians(slopes: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """(physical axis, reference axis, cell, sample)."""
-    return np.ascontiguousarray(nodes.transpose(2, 0, 1))[:, None] @ slopes.mT
+    return np.tensordot(nodes, slopes, (1, 2)).transpose(1, 2, 0, 3)
 
 
 def _cofactors(j: np.ndarray) -> np.ndarray:
