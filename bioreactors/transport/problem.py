@@ -15,6 +15,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from bioreactors.errors import InputError, suggestion
 from bioreactors.fem.domain import Domain
 from bioreactors.transport import symbols
+from bioreactors.transport.quadrature import Quadrature
 from bioreactors.transport.signals import Signal
 from bioreactors.transport.symbols import Expr, OfPosition, Place, Slot, Term, Unknown
 
@@ -34,10 +35,11 @@ class Problem:
 
     Integrals use the element's own nodes where it has such a rule (intervals, rectangles, boxes,
     and degree 1), which keeps reactions local and sharp fronts free of wiggles. Give `quadrature`,
-    a polynomial degree, to use Gauss points instead.
+    a polynomial degree, to use Gauss points instead. Cells on an axis take Gauss points anyway,
+    unless it is "nodes": that is much quicker with many fields, if no law is singular on the axis.
     """
 
-    def __init__(self, domain: Domain, degree: int, quadrature: int | None = None) -> None:
+    def __init__(self, domain: Domain, degree: int, quadrature: Quadrature = None) -> None:
         self.domain, self.degree, self.quadrature = domain, degree, quadrature
         self.meanings: dict[Expr, Any] = {}
         self.unknowns: list[Unknown] = []

@@ -1,6 +1,7 @@
 """The points that stand for a place: for integrals, at nodes, or on a fine lattice."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import basix
 import numpy as np
@@ -11,14 +12,19 @@ from bioreactors.transport.points import TENSOR_CELLS, Points
 from bioreactors.transport.symbols import Place
 
 type Rule = tuple[np.ndarray, np.ndarray]
+#: The degree of a Gauss rule; or the nodes, on the axis too; or None for the nodes off the axis.
+type Quadrature = int | Literal["nodes"] | None
+
+_AXIS_RADIUS = 1e-8  # of the mesh's size
 
 
-def for_integrals(domain: Domain, place: Place, degree: int, gauss: int | None) -> Points:
+def for_integrals(domain: Domain, place: Place, degree: int, choice: Quadrature) -> Points:
     """Quadrature points, with weights in SI that include the domain's symmetry."""
     if not place.regions:
         count = int(domain.comm.rank == 0)
         nowhere = np.zeros(count, int)
         return Points(domain, nowhere, np.zeros((1, domain.dimension)), nowhere)
+    gauss = None if choice == "nodes" else choice
     is_nodal = gauss is None and (degree == 1 or domain.mesh.basix_cell() in TENSOR_CELLS)
     exact = gauss or 2 * degree + {"planar": 0, "axisymmetric": 1, "spherical": 2}[domain.symmetry]
     rules: list[Callable[[basix.CellType], Rule]] = [
@@ -26,10 +32,13 @@ def for_integrals(domain: Domain, place: Place, degree: int, gauss: int | None) 
     ]
     if is_nodal:
         rules.append(lambda cell: _nodal_rule(cell, degree))
-    # A node on the axis would have no weight, and so no equation.
-    points = _spread(domain, place, rules, lambda cells: is_nodal & ~_touch_axis(domain, cells))
+    # A node on the axis would have no weight, and so no equation: avoid it, or give it a token one.
+    anywhere = choice == "nodes"
+    points = _spread(
+        domain, place, rules, lambda cells: is_nodal & (anywhere | ~_touch_axis(domain, cells))
+    )
     points.weights /= np.abs(np.linalg.det(points.inverse_jacobians))
-    radii = points.positions[:, 0]
+    radii = np.maximum(points.positions[:, 0], anywhere * _AXIS_RADIUS * domain.scale)
     if domain.symmetry != "planar":
         points.weights *= (
             2 * np.pi * radii if domain.symmetry == "axisymmetric" else 4 * np.pi * radii**2
