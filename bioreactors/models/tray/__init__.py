@@ -1,0 +1,1 @@
+"""A tray bioreactor: air flowing over a static, fermenting bed."""
