@@ -54,7 +54,7 @@ def on_ranks(tmp_path):
 
 
 @pytest.fixture
-def verify():
+def verify(request):
     """Assert agreement with an independent value, and record it for the verification table.
 
     Checks with the same `what` and `source` share one row, which shows the worst of them.
@@ -66,6 +66,7 @@ def verify():
         used = float(np.max(np.abs(value - expected) / np.maximum(allowed, 1e-300)))
         if path := os.environ.get("BIOREACTORS_VERIFICATION_LOG"):
             row = {"what": what, "source": source, "count": value.size, "used": used}
+            row["module"] = request.path.stem
             with Path(path).open("a") as log:
                 log.write(
                     json.dumps(row | {"rel": float(np.max(rel)), "abs": float(np.max(abs))}) + "\n"

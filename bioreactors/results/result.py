@@ -54,7 +54,7 @@ class Result:
     fields: list[FieldSet] = field(default_factory=list)
     #: Further cases to write beside the result, by file stem: a fitted case, say.
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
-    #: "ok"; or "running", "failed" or "interrupted", and then `values` is empty.
+    #: "ok", "running", "failed" or "interrupted". A solve that did not end leaves no `values`.
     status: str = "ok"
     #: Why the status is not "ok".
     message: str = ""

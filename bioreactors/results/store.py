@@ -16,6 +16,9 @@ from bioreactors.results.plots import Curve, Plot
 from bioreactors.results.result import Result
 from bioreactors.results.tables import read_csv, write_csv
 
+# Held while a run lasts, so that its summary can still be written when the disk is full.
+_RESERVE, _RESERVE_BYTES = ".reserve", 2**16
+
 
 def save(result: Result, folder: Path, pictures: bool) -> None:
     """Claim `folder` and write into it. Under MPI every rank calls this, and rank 0 writes."""
@@ -34,21 +37,31 @@ def save(result: Result, folder: Path, pictures: bool) -> None:
 def begin(result: Result, folder: Path) -> None:
     """Mark a claimed folder as holding a run that has not ended."""
     summary.write(replace(result, values={}, status="running"), folder, {})
+    if not (folder / _RESERVE).exists():
+        (folder / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
     casefile.write(result.case, folder / "case.toml")
 
 
 def write(result: Result, folder: Path, pictures: bool) -> None:
     """Write into a claimed folder, numbers first. The status says "ok" only once all is there."""
-    begin(result, folder)
     files: dict[str, Any] = {"fields": [], "cases": [], "pictures": []}
     try:
+        begin(result, folder)
         _write_data(result, folder, files)
         _write_views(result, folder, files, pictures)
     except OSError as error:
         message = f"Not all files could be written to {folder}: {error.strerror}."
-        summary.write(replace(result, status="failed", message=message), folder, files)
+        result = replace(result, status="failed", message=f"{result.message} {message}".strip())
         raise
-    summary.write(result, folder, files)
+    except KeyboardInterrupt:
+        result = replace(result, status="interrupted", message="Stopped while writing the files.")
+        raise
+    except Exception as error:
+        result = replace(result, status="failed", message=f"The files are incomplete: {error}")
+        raise
+    finally:
+        (folder / _RESERVE).unlink(missing_ok=True)
+        summary.write(result, folder, files)
 
 
 def mark_interrupted(folder: Path) -> None:

@@ -58,7 +58,9 @@ class Recorder:
             self._keep(step.at(time), np.abs(frame_times - time).min() <= 1e-12 * time)
         if history.stopped:
             self.close(step.at(end))
-        self._note_extremes(step.at(end))
+        # The layers of the first instants are thinner than any mesh, and reach no output.
+        if len(history.rows) > 1:
+            self._note_extremes(step.at(end))
 
     def close(self, state: State) -> None:
         """Make `state` the last row and the last frame."""

@@ -10,6 +10,7 @@ from bioreactors.transport.sampler import State
 
 _CHANGE_A_STEP = 0.3  # of each unknown's size
 _MOST_STEPS = 600
+_BOUNDLESS = 1e14  # times its first size
 _LONGEST_STEP = 1e13  # seconds
 
 
@@ -23,7 +24,9 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
     stored = newton.system.evaluate(start)[0]
     stage = Stage(start, stored, stored)
     newton.rescale(start)
-    length, trouble = _quickest_time(newton, start), "it keeps changing"
+    first_sizes = newton.sizes
+    # The first step is taken whatever it does, and a long one would turn a growing seed negative.
+    length, trouble = 0.01 * _quickest_time(newton, start), "it keeps changing"
     for _ in range(_MOST_STEPS):
         values = stage.state.values
         try:
@@ -41,13 +44,15 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
             continue
         stage, length = trial, min(length * max(factor, 0.5), _LONGEST_STEP)
         newton.rescale(stage.state)
+        if newton.norm(newton.sizes**2 / first_sizes) > _BOUNDLESS:
+            trouble = f"{newton.worst} grows without limit"
+            break
         if change < 1e-2 and (final := _finish(newton, stage, tolerance)):
             return final
         if change < tolerance and length == _LONGEST_STEP:
             return stage.state  # a closed system: only its history fixes the state
     raise SolveError(
-        f"No steady state was found: {trouble}. If something grows without limit there is none; "
-        'run with time.mode = "transient" to see.'
+        f'No steady state was found: {trouble}. Run with time.mode = "transient" to see why.'
     )
 
 

@@ -110,7 +110,7 @@ class Reactor:
         }
         for name, reaction in self.inputs.reactions.items():
             # Without substrate both rates vanish, and the ratio is taken as 1.
-            trace = 1e-12 * reaction.max_growth_rate + 1e-300
+            trace = 1e-10 * float(growth_rate(reaction, self.inputs.scales())) + 1e-100
             actual = problem.integral(biofilm.rates[name] + trace * biofilm.biomass)
             ideal = (growth_rate(reaction, ample) + trace) * problem.integral(biofilm.biomass)
             problem.output(f"effectiveness.{name}", actual / ideal, "1")

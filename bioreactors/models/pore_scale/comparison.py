@@ -18,8 +18,9 @@ class Comparison:
     y: np.ndarray
     #: By field: (frames, columns, rows).
     resolved: dict[str, np.ndarray]
-    #: By field: (frames, columns).
+    #: By field: (frames, columns), as the slab's mean over each cell and its value at the centre.
     averaged: dict[str, np.ndarray]
+    averaged_at_centre: dict[str, np.ndarray]
 
     def differences(self) -> list[Column]:
         """Along the central row: each field's largest error over its maximum, and 1 - SSE/SST."""
@@ -46,9 +47,10 @@ class Comparison:
         columns = [Column("time", "s", time.ravel())]
         columns += [Column("x", "m", x.ravel()), Column("y", "m", y.ravel())]
         for name, values in self.resolved.items():
-            slab = np.broadcast_to(self.averaged[name][:, :, None], values.shape)
             columns.append(Column(f"resolved.{name}", CONCENTRATION, values.ravel()))
-            columns.append(Column(f"averaged.{name}", CONCENTRATION, slab.ravel()))
+            for kind in ("averaged", "averaged_at_centre"):
+                slab = np.repeat(getattr(self, kind)[name], len(self.y))
+                columns.append(Column(f"{kind}.{name}", CONCENTRATION, slab))
         return Table(columns)
 
     def plots(self, labels: list[str], frames: list[int]) -> list[Plot]:

@@ -62,13 +62,13 @@ def solve(inputs: PoreScaleInputs, context: Context) -> Result:
         for name, (field, phase) in fields.items()
     }
     open_share = _open_share(inputs, tiling)
-    means, slab = quiet.part("slab").alone(
+    means, at_centres, slab = quiet.part("slab").alone(
         lambda alone: _slab(inputs, averaged, tiling, open_share, time, alone)
     )
     x, y = (
         (np.arange(count) + 0.5) * side for count, side in zip(counts, tiling.sides, strict=False)
     )
-    comparison = Comparison(solution.frame_times, x, y, resolved, means)
+    comparison = Comparison(solution.frame_times, x, y, resolved, means, at_centres)
 
     result = solution.result()
     differences = comparison.differences()
@@ -170,8 +170,8 @@ def _slab(
     open_share: float,
     time: Time,
     context: Context,
-) -> tuple[dict[str, np.ndarray], Result]:
-    """The averaged model's mean over each cell, by field, and its result."""
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], Result]:
+    """The averaged model's mean over each cell and value at its centre, and its result."""
     side, columns, both = tiling.sides[0], inputs.array.columns, inputs.array.ends == "both"
     # Elements end where cells do, and shrink towards the liquid.
     near = widening(0, side / 2, side / 50, side / 4)
@@ -196,7 +196,9 @@ def _slab(
         name: solution.averages(field, lambda x: (x[0] / side).astype(int), columns)
         for name, field in fields.items()
     }
-    return means, solution.result()
+    centres = side * (np.arange(columns)[:, None] + 0.5)
+    at_centres = {name: solution.sample(field, centres) for name, field in fields.items()}
+    return means, at_centres, solution.result()
 
 
 def _last(columns: list[Column]) -> dict[str, Value]:
