@@ -13,6 +13,9 @@ _REICHELT = {
     "cylinders": (190, 2.00, 0.77),
     "mixed": (155, 1.42, 0.83),
 }
+#: The ranges in which the correlations hold. That for particles has the right limit in still gas.
+DRAG_REYNOLDS, DRAG_PARTICLES_ACROSS, DRAG_POROSITY = (0.01, 17635), (1.624, 250), (0.33, 0.882)
+PARTICLE_REYNOLDS, WALL_REYNOLDS = (0, 8500), (20, 7600)
 #: The distance from a wall, in particle diameters, at which the porosity starts to oscillate.
 WALL_LAYER = 0.637
 #: The length of one oscillation, in particle diameters.

@@ -42,7 +42,7 @@ def aeration(problem: Problem, inputs: PackedBedInputs) -> Aeration:
 def _profiles(problem: Problem, inputs: PackedBedInputs, rate: float) -> dict[str, Expr]:
     """Whatever varies with the radius, over its value at the mean velocity."""
     flow, mean_speed = developed_flow(inputs, rate), rate / inputs.cross_section
-    space = mesh.RadialSpace(mesh.radial_edges(inputs), problem.degree)
+    edges = mesh.radial_edges(inputs)
     local = coefficients.transfer(inputs, flow.velocity) | {"speed": flow.velocity}
     uniform = coefficients.transfer(inputs, mean_speed) | {"speed": mean_speed}
     profiles = {}
@@ -50,6 +50,6 @@ def _profiles(problem: Problem, inputs: PackedBedInputs, rate: float) -> dict[st
         if np.ndim(values) and name != "wall":
             # Across the rings it is resistances that add up.
             power = -1 if name.startswith("radial") else 1
-            projected = space.project(flow, (values / uniform[name]) ** power)
+            projected = mesh.project(flow, (values / uniform[name]) ** power, edges, problem.degree)
             profiles[name] = problem.given(projected) ** power
     return profiles

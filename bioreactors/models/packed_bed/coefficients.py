@@ -5,7 +5,6 @@ Each function takes numbers, arrays or UFL expressions.
 
 from typing import Any
 
-from bioreactors.kinetics import exp
 from bioreactors.models.packed_bed.inputs import PackedBedInputs
 from bioreactors.properties import equilibria, packings
 
@@ -72,12 +71,3 @@ def surface_humidity(inputs: PackedBedInputs, temperature: Any, moisture: Any) -
     bound = inputs.solid.bound_moisture
     activity = equilibria.water_activity(moisture, bound) if bound else 1.0
     return equilibria.humidity(temperature, activity, inputs.air.pressure)
-
-
-def specific_growth_rate(inputs: PackedBedInputs, temperature: Any) -> Any:
-    growth = inputs.growth
-    if growth.specific_rate is not None:
-        return growth.specific_rate
-    coldness = 1 / (inputs.gas_constant * temperature)
-    inactive = growth.inactivation_factor * exp(-growth.inactivation_energy * coldness)
-    return growth.frequency_factor * exp(-growth.activation_energy * coldness) / (1 + inactive)

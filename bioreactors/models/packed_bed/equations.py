@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import ufl
 from ufl import dot, grad
 
-from bioreactors import kinetics
-from bioreactors.models.packed_bed import coefficients
+from bioreactors.models.packed_bed import coefficients, rate_law
 from bioreactors.models.packed_bed.aeration import Aeration, aeration
 from bioreactors.models.packed_bed.inputs import PackedBedInputs
 from bioreactors.models.packed_bed.state import SPECIES, State, declare_state, feed
@@ -55,14 +54,15 @@ def declare(problem: Problem, inputs: PackedBedInputs) -> Model:
 
 
 def _co2_rate(inputs: PackedBedInputs, state: State) -> Expr:
-    growth = inputs.growth
-    culture = state.produced_co2 if growth.variable == "produced_co2" else state.solid["co2"]
-    return (
-        coefficients.specific_growth_rate(inputs, state.solid_temperature)
-        * kinetics.monod(state.solid["oxygen"], growth.oxygen_saturation)
-        * kinetics.positive_part(culture)
-        * kinetics.logistic(culture, growth.maximum, growth.exponent)
-    )
+    local = {
+        "temperature": state.solid_temperature,
+        "moisture": state.solid["water"],
+        "dissolved_oxygen": state.solid["oxygen"],
+        "dissolved_co2": state.solid["co2"],
+        "produced_co2": state.produced_co2,
+    }
+    rate = rate_law.co2_rate(inputs.growth, inputs.gas_constant, inputs.limits.formula_depth, local)
+    return ufl.as_ufl(rate)
 
 
 def _release(inputs: PackedBedInputs, model: Model, species: str) -> Expr:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from bioreactors.errors import InputError
+from bioreactors.errors import InputError, blamed
 from bioreactors.models.packed_bed.materials import (
     Conductivity,
     Gas,
@@ -17,6 +17,7 @@ from bioreactors.models.packed_bed.materials import (
     Water,
     Yields,
 )
+from bioreactors.models.packed_bed.rate_law import check_formula
 from bioreactors.properties.equilibria import ICE_POINT, vapour_pressure
 from bioreactors.schema import (
     Density,
@@ -203,6 +204,12 @@ class PackedBedInputs(Inputs):
                 if place is not None and not low * (1 - 1e-9) <= place <= high * (1 + 1e-9):
                     message = f"must lie in the bed, from {low:g} m to {high:g} m."
                     raise InputError(message, f"probes.{name}.{key}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_sound_formula(self) -> Self:
+        with blamed("growth.rate"):
+            check_formula(self.growth, self.gas_constant, self.limits.formula_depth)
         return self
 
     @model_validator(mode="after")

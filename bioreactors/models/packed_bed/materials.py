@@ -84,6 +84,12 @@ class Growth(Section):
     activation_energy: _MolarEnergy = setting("70.2 kJ/mol", "Ea1, of that law.")
     inactivation_factor: Annotated[float, Unit("1", least=0)] = setting(1.04e46, "B, of that law.")
     inactivation_energy: _MolarEnergy = setting("283 kJ/mol", "Ea2, of that law.")
+    rate: str | None = setting(
+        None,
+        "A formula for CO2 per dry solid and time, instead of the built-in law. It may use "
+        "temperature, moisture, dissolved_oxygen, dissolved_co2, produced_co2, specific_rate, "
+        "maximum, exponent and oxygen_saturation.",
+    )
     heat: _Heat = setting("16347955 J/kg", "Heat released with each kg of CO2.")
     typical_rate: Annotated[float, Unit("1/s", above=0)] = setting(
         "0.014 1/h", "CO2 per dry solid and time, for the characteristic time of heating only."

@@ -1,7 +1,6 @@
 """The grid of the tube or annulus, and functions of the radius as that grid can hold them."""
 
 import math
-from dataclasses import dataclass
 
 import basix
 import numpy as np
@@ -64,53 +63,33 @@ def _along_the_layers(inputs: PackedBedInputs) -> np.ndarray:
     return np.interp(refined, np.arange(cells + 1), kept)
 
 
-@dataclass(frozen=True)
-class RadialSpace:
-    """The finite elements along the radius."""
+def project(flow: Flow, values: np.ndarray, edges: np.ndarray, degree: int) -> OfPosition:
+    """Values for the radial nodes, which weigh there as `values` do on the rings of `flow`.
 
-    edges: np.ndarray
-    degree: int
-
-    def project(self, flow: Flow, values: np.ndarray) -> OfPosition:
-        """The function that the engine's quadrature weighs as the rings weigh `values`.
-
-        Sampling a velocity with thin wall layers at the nodes would miss the flow rate by several
-        per cent. This keeps it, and every moment that the elements can tell.
-        """
-        radii, areas = self._quadrature()
-        basis = self._basis(radii)
-        moments = (flow.areas * values) @ self._basis(flow.radii)
-        nodal = np.linalg.solve(basis.T @ (areas[:, None] * basis), moments)
-        # A grid too coarse for the profile must not reverse the flow.
-        nodal = np.maximum(nodal, values.min())
-        nodal *= flow.areas @ values / (areas @ basis @ nodal)
-        return lambda positions: self._basis(positions[0]) @ nodal
-
-    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes, as in the engine, but for Gauss points in a cell on the axis."""
-        radii, areas = [], []
-        for start, width in zip(self.edges, np.diff(self.edges), strict=False):
-            points, weights = (
-                self._nodes if start else basix.make_quadrature(_LINE, 2 * self.degree + 1)
-            )
-            radii.append(start + width * points[:, 0])
-            areas.append(2 * math.pi * radii[-1] * width * weights)
-        return np.concatenate(radii), np.concatenate(areas)
-
-    @property
-    def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        return basix.make_quadrature(_LINE, 2 * self.degree - 2, basix.QuadratureType.gll)
-
-    def _basis(self, radii: np.ndarray) -> np.ndarray:
-        """(radii, nodes)."""
-        cells = np.searchsorted(self.edges[1:-1], radii)
-        within = (radii - self.edges[cells]) / np.diff(self.edges)[cells]
-        nodes = np.sort(self._nodes[0][:, 0])
-        shapes = np.vander(within, len(nodes)) @ np.linalg.inv(np.vander(nodes))
-        basis = np.zeros((len(radii), self.degree * (len(self.edges) - 1) + 1))
-        columns = self.degree * cells[:, None] + np.arange(len(nodes))
-        np.put_along_axis(basis, columns, shapes, axis=1)
-        return basis
-
-
-_LINE = basix.CellType.interval
+    Sampling a velocity with thin wall layers at the nodes would miss the flow rate by several per
+    cent. This keeps it exactly, and with it every moment that the elements can tell.
+    """
+    points, weights = basix.make_quadrature(
+        basix.CellType.interval, 2 * degree - 2, basix.QuadratureType.gll
+    )
+    order = np.argsort(points[:, 0])
+    radii = edges[:-1, None] + np.diff(edges)[:, None] * points[order, 0]
+    areas = 2 * np.pi * radii * np.diff(edges)[:, None] * weights[order]
+    moments = np.zeros_like(radii)
+    cells = np.searchsorted(edges[1:-1], flow.radii)
+    for cell, nodes in enumerate(radii):
+        inside, weighty = cells == cell, nodes > 0
+        powers = [
+            np.vander((each - nodes[0]) / np.ptp(nodes), weighty.sum())
+            for each in (nodes[weighty], flow.radii[inside])
+        ]
+        amounts = (flow.areas * values)[inside]
+        moments[cell, weighty] = np.linalg.solve(powers[0].T, amounts @ powers[1])
+    numbers = (degree * np.arange(len(radii))[:, None] + np.arange(degree + 1)).ravel()
+    off_axis = slice(0 if edges[0] else 1, None)
+    moments, areas = (np.bincount(numbers, each.ravel())[off_axis] for each in (moments, areas))
+    # A grid too coarse for the profile must not reverse the flow.
+    nodal = np.maximum(moments / areas, values.min())
+    nodal *= moments.sum() / (areas @ nodal)
+    node_radii = np.r_[radii[:, :-1].ravel(), edges[-1]][off_axis]
+    return lambda positions: np.interp(positions[0], node_radii, nodal)

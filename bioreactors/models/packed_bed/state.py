@@ -57,7 +57,7 @@ def declare_state(problem: Problem, inputs: PackedBedInputs) -> State:
         solid[name] = amount(f"solid.{name}", ratio * start[name], ratio * sizes[name])
     seed = initial.produced_co2 or min(inputs.growth.maximum, _TRACE)
     produced_co2 = product = None
-    if is_transient or inputs.growth.variable == "produced_co2":
+    if is_transient or "produced_co2" in (inputs.growth.rate or inputs.growth.variable):
         produced_co2 = amount("co2.produced", initial.produced_co2, seed)
     if is_transient:
         product = amount("product.activity", 0.0, max(inputs.product.with_growth * seed, 1.0))
