@@ -124,6 +124,12 @@ def test_mean_stress_carries_the_mean_pressure_gradient(index, relaxation_time):
     assert stress[away] == pytest.approx(-5 * section.points[away], abs=0.01)
 
 
+def test_a_balance_that_only_seems_settled_is_not_trusted():
+    # On the first mesh 12 and 24 harmonics agree, on a gain that the fronts make 0.007 too high.
+    auto, direct = (run(0.6, 0.5, 10, tolerance=3e-3, method=each) for each in ("auto", "direct"))
+    assert auto["gain"] == pytest.approx(direct["gain"], abs=1e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("flow", "gain", "allowed"),

@@ -1,6 +1,6 @@
 """The pipe's periodic state by harmonic balance and by direct integration, each refined."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,10 +13,14 @@ from bioreactors.harmonic.answers import Answer, either, settle
 from bioreactors.harmonic.balance import Balance, balance, fits, steady_state
 from bioreactors.harmonic.fourier import Array
 from bioreactors.harmonic.integration import integrate
+from bioreactors.harmonic.system import ForcedSystem
 from bioreactors.models.pipe.flow import Flow, Section, resolving_cells
 
 # The stress is odd in the shear rate, so the third harmonic matters as much as the second.
 HARMONICS = (3, 6, 12, 24, 48)
+# Where fronts may form, a balance is trusted only if it settles this closely, and this soon.
+SMOOTH_TOLERANCE = 1e-4
+SMOOTH_HARMONICS = 24
 MESHES = 5
 SAMPLES = 1024
 MOST_CELLS = 5000
@@ -29,6 +33,7 @@ MOST_WORK = 2e7
 TRANSIENT_SHARE = 0.2
 
 type State = tuple[Section, Array]
+type Root = Callable[[ForcedSystem, int, Array], Array]
 
 
 class Methods:
@@ -47,17 +52,22 @@ class Methods:
         self.radius = Section(flow, 4 * self.cells).radius
 
     def auto(self) -> Answer:
+        tolerance, most = self.tolerance, HARMONICS[-1]
+        if self.flow.relaxation_time > 0:
+            tolerance, most = min(tolerance, SMOOTH_TOLERANCE), SMOOTH_HARMONICS
+
         return either(
-            lambda: self._settled_balance(patient=False),
-            lambda answer: answer.meets(self.tolerance),
+            lambda: self._settled_balance(_nearby_root, tolerance, most),
+            lambda answer: answer.meets(tolerance),
             lambda: self.direct,
         )
 
     def balance(self, harmonics: int | None) -> Answer:
         if harmonics is None:
-            return self._settled_balance(patient=True)
+            return self._settled_balance(balance, self.tolerance, HARMONICS[-1])
         section = Section(self.flow, self.cells)
-        answer = self._refine_mesh((section, balance(section.system, harmonics)))
+        start = section, balance(section.system, harmonics)
+        answer, _ = self._refine_mesh(balance, start, self.tolerance / 2)
         return replace(answer, error=None, truncated=True)
 
     @cached_property
@@ -65,31 +75,36 @@ class Methods:
         answer = settle(self._extrapolated(self._time_levels()), self.tolerance)
         return replace(answer, error=max(answer.error or 0, TRANSIENT_SHARE * self.tolerance))
 
-    def _settled_balance(self, patient: bool) -> Answer:
-        """Raise the harmonics, then refine the mesh. Only the `patient` go on after a setback."""
+    def _settled_balance(self, root: Root, tolerance: float, most: int) -> Answer:
+        coarse, state = self._raise_harmonics(root, tolerance / 2, most)
+        if root is _nearby_root and not coarse.meets(tolerance):
+            return coarse  # time stepping is the better use of the effort
+        fine, (section, series) = self._refine_mesh(
+            root, state, max(tolerance, coarse.error or 0) / 2
+        )
+        # A coarse mesh cannot carry the short waves of high harmonics, so they are checked again.
+        fewer = root(section.system, fourier.harmonics_in(series) // 2, series)
+        truncated = settle([self._answer("balance", (section, fewer)), fine], tolerance)
+        return replace(fine, error=(fine.error or 0) + (truncated.error or 0))
+
+    def _raise_harmonics(self, root: Root, tolerance: float, most: int) -> tuple[Answer, State]:
         section = Section(self.flow, self.cells)
         series = balance(section.system, 1)
 
         def ladder() -> Iterator[Answer]:
             nonlocal series
             for harmonics in HARMONICS:
-                if not fits(section.system, harmonics):
-                    return
-                self.progress(f"Harmonic balance, N = {harmonics}")
-                if patient:
-                    series = balance(section.system, harmonics, series)
-                else:
-                    series = Balance(section.system, harmonics).root(series)
-                yield self._answer("balance", (section, series))
+                if harmonics <= most and fits(section.system, harmonics):
+                    self.progress(f"Harmonic balance, N = {harmonics}")
+                    series = root(section.system, harmonics, series)
+                    yield self._answer("balance", (section, series))
 
-        coarse = settle(ladder(), self.tolerance / 2)
-        if not (patient or coarse.meets(self.tolerance)):
-            return coarse
-        fine = self._refine_mesh((section, series), (coarse.error or 0) / 4)
-        return replace(fine, error=(coarse.error or 0) + (fine.error or 0))
+        answer = settle(ladder(), tolerance)
+        return answer, (section, series)
 
-    def _refine_mesh(self, start: State, good_enough: float = 0) -> Answer:
-        def ladder(state: State) -> Iterator[Answer]:
+    def _refine_mesh(self, root: Root, state: State, tolerance: float) -> tuple[Answer, State]:
+        def ladder() -> Iterator[Answer]:
+            nonlocal state
             harmonics = fourier.harmonics_in(state[1])
             yield self._answer("balance", state)
             for level in range(1, MESHES):
@@ -97,11 +112,11 @@ class Methods:
                 if level > 1 and not fits(section.system, harmonics):
                     return
                 self.progress(f"Harmonic balance, N = {harmonics}, {section.cells} cells")
-                guess = _velocity(state, section.radius)
-                state = section, balance(section.system, harmonics, guess)
+                state = section, root(section.system, harmonics, _velocity(state, section.radius))
                 yield self._answer("balance", state)
 
-        return settle(ladder(start), max(self.tolerance / 2, good_enough))
+        answer = settle(ladder(), tolerance)
+        return answer, state
 
     def _time_levels(self) -> Iterator[Answer]:
         """Halve the cells and the steps together.
@@ -149,6 +164,10 @@ class Methods:
         )
         harmonics = fourier.harmonics_in(series) if method == "balance" else None
         return Answer(method, fourier.synthesise(outputs, SAMPLES), harmonics)
+
+
+def _nearby_root(system: ForcedSystem, harmonics: int, guess: Array) -> Array:
+    return Balance(system, harmonics).root(guess)
 
 
 def _velocity(state: State, radius: Array) -> Array:
