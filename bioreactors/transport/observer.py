@@ -43,7 +43,7 @@ class Observer:
         is_peak = np.zeros(len(self._meanings), bool)
         for (kind, points, numbers), spans in zip(self._groups, self._sampler.spans, strict=True):
             values = flat[spans[0].start : spans[-1].stop].reshape(len(numbers), len(points))
-            if kind == "maximum":
+            if kind.endswith("maximum"):
                 peaks[numbers], is_peak[numbers] = values.max(axis=1, initial=-np.inf), True
             else:
                 sums[numbers] = values @ points.weights
@@ -72,6 +72,8 @@ class Observer:
         problem = self._system.problem
         if reduction.kind == "integral":
             return self._system.points(reduction.place)
+        if reduction.kind == "nodal maximum":
+            return quadrature.at_nodes(problem.domain, reduction.place, problem.degree)[0]
         if reduction.kind == "maximum":
             return quadrature.on_lattice(problem.domain, reduction.place, problem.degree)
         return locate(problem.domain, reduction.place.regions, np.array([reduction.point]))[0]

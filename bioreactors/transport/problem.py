@@ -181,8 +181,10 @@ class Problem:
         place = self.place(over, expression, weight)
         return self.integral(weight * expression, place) / self.integral(weight, place)
 
-    def maximum(self, expression: Expr, over: Where = None) -> Expr:
-        return self._number(symbols.Reduction("maximum", expression, self.place(over, expression)))
+    def maximum(self, expression: Expr, over: Where = None, at_nodes: bool = False) -> Expr:
+        """Take it `at_nodes` where a singular edge makes the field overshoot between them."""
+        kind: Any = "nodal maximum" if at_nodes else "maximum"
+        return self._number(symbols.Reduction(kind, expression, self.place(over, expression)))
 
     def minimum(self, expression: Expr, over: Where = None) -> Expr:
         return -self.maximum(-expression, over)

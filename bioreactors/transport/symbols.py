@@ -70,7 +70,7 @@ class Clock:
 class Reduction:
     """A number drawn from a field: its integral, extreme, or value at `point`."""
 
-    kind: Literal["integral", "maximum", "probe"]
+    kind: Literal["integral", "maximum", "nodal maximum", "probe"]
     expression: Expr
     place: Place
     point: tuple[float, ...] = ()

@@ -114,6 +114,16 @@ def test_an_equilibrium_draws_on_several_suppliers():
     assert found == pytest.approx([2 - evaporated, evaporated, evaporated], rel=1e-6)
 
 
+def test_a_maximum_at_nodes_leaves_out_the_overshoot_between_them():
+    problem = line(1, 2)
+    c = problem.field("c", initial=ufl.min_value(2 * problem.position[0], 1), scale=1)
+    problem.conserve(c, storage=c)
+    problem.output("between", problem.maximum(c), "1")
+    problem.output("nodes", problem.maximum(c, at_nodes=True), "1")
+    result = solve(problem, end=1).result()
+    assert [result["between"], result["nodes"]] == pytest.approx([9 / 8, 1])
+
+
 def test_storage_that_depends_on_the_state_conserves_mass():
     problem = line()
     c = problem.field("c", initial=0, scale=1)
@@ -265,3 +275,14 @@ def test_field_used_outside_its_region_is_refused():
     problem.conserve(c, storage=c, source=-a)
     with pytest.raises(InputError, match="biomass lives on a"):
         solve(problem, end=1)
+
+
+def test_steady_state_of_a_seeded_chemostat_is_not_negative():
+    problem = line(1, 1)
+    s = problem.mixed("s", initial=10, scale=10)
+    x = problem.mixed("x", initial=1e-3, scale=1e-3)
+    growth = 0.5 * monod(s, 0.3) * x
+    problem.conserve(s, storage=s, source=0.2 * (10 - s) - 2 * growth)
+    problem.conserve(x, storage=x, source=growth - 0.2 * x)
+    problem.output("x", x, "1")
+    assert solve(problem).result()["x"] == pytest.approx(4.9)
