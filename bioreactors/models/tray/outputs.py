@@ -1,5 +1,9 @@
 """What a run of the tray reports: series, maps, and the figures of the batch."""
 
+import math
+
+import ufl
+
 from bioreactors.kinetics import positive_part
 from bioreactors.models.tray.inputs import TrayInputs
 from bioreactors.models.tray.phases import Air, Bed
@@ -14,7 +18,7 @@ def declare(problem: Problem, inputs: TrayInputs, air: Air, bed: Bed, surface: E
     problem.event("batch", mean(bed.temperature) - inputs.batch.end_temperature, inputs.batch.stop)
     for name, expression, unit in (
         ("bed.temperature_mean", mean(bed.temperature), "K"),
-        ("bed.temperature_max", problem.maximum(bed.temperature), "K"),
+        ("bed.temperature_max", problem.maximum(bed.temperature, at_nodes=True), "K"),
         ("bed.biomass_mean", mean(bed.biomass), "kg/m^3"),
         ("bed.oxygen_mean", mean(bed.oxygen), "kg/m^3"),
         ("bed.moisture_mean", mean(bed.moisture), "kg/kg"),
@@ -35,10 +39,16 @@ def declare(problem: Problem, inputs: TrayInputs, air: Air, bed: Bed, surface: E
             phase = bed if probe.height <= inputs.depth else air
             reading = problem.probe(phase.temperature, (distance, probe.height))
         problem.output(f"probe.{name}.temperature", reading, "K")
+    _declare_maps(problem, inputs, air, bed)
 
+
+def _declare_maps(problem: Problem, inputs: TrayInputs, air: Air, bed: Bed) -> None:
+    # Biomass piles up at the leading edge, and a linear picture of it would show nothing else.
+    multiple = bed.biomass / (inputs.initial.biomass or 1.0)
+    doublings = ufl.ln(ufl.max_value(multiple, 1)) / math.log(2)
     for name, field, unit in (
         ("bed.temperature", bed.temperature, "K"),
-        ("bed.biomass", bed.biomass, "kg/m^3"),
+        ("bed.doublings", doublings, "1"),
         ("bed.oxygen", bed.oxygen, "kg/m^3"),
         ("bed.moisture", bed.moisture, "kg/kg"),
         ("air.temperature", air.temperature, "K"),
@@ -46,6 +56,7 @@ def declare(problem: Problem, inputs: TrayInputs, air: Air, bed: Bed, surface: E
         ("air.oxygen", air.oxygen, "kg/kg"),
     ):
         problem.show(name, field, unit, pictured=True)
+    problem.show("bed.biomass", bed.biomass, "kg/m^3")
 
 
 def of_batch(inputs: TrayInputs, at_end: dict[str, float]) -> dict[str, Value]:
