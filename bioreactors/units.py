@@ -33,7 +33,7 @@ def registry() -> pint.UnitRegistry:
 
     units: pint.UnitRegistry = pint.UnitRegistry(on_redefinition="ignore")
     # An activity is counted, not weighed: it only ever converts to itself.
-    units.define("activity_unit = [activity] = U")
+    units.define("activity_unit = [enzyme_activity] = U")
     return units
 
 
@@ -83,6 +83,8 @@ def to_si(value: object, unit: str) -> Written:
     number, given = split(text)
     if not given and unit != "1" and parse_unit(unit).dimensionality:
         raise InputError(f'{text} has no unit. Write it with one, such as "{text} {label(unit)}".')
+    if unit == "K" and str(parse_unit(given)).startswith("delta_"):
+        raise InputError(f"'{given}' is a temperature difference. Write degC or K.")
     if unit == "1/s" and re.search("radian|revolution|turn", str(parse_unit(given))):
         raise InputError(f"'{text}' is an angular speed. Write a rate, in 1/s, 1/h or Hz.")
     result = Written(convert(number, given or "1", unit) if given else number)
@@ -144,8 +146,6 @@ def _conversion(unit: str, to: str) -> tuple[float, float]:
     if not compatible(unit, to):
         raise InputError(f"the unit '{unit}' has the wrong dimension: expected {_example(to)}.")
     source, target = parse_unit(unit), parse_unit(to)
-    if to == "K" and str(source).startswith("delta_"):
-        raise InputError(f"'{unit}' is a temperature difference. Write degC or K.")
     quantity = registry().Quantity
     origin = quantity(0.0, target)
     factor = (quantity(1.0, source) - quantity(0.0, source)) / (quantity(1.0, target) - origin)

@@ -62,10 +62,12 @@ class Findings:
         for n in np.flatnonzero(self.on_bound).tolist():
             each, position = self.coordinates[n], self.best.position[n]
             side = "lower" if position - each.bounds[0] < each.bounds[1] - position else "upper"
-            yield (
-                f"{each.label} is on its {side} bound, {each.key.written(getattr(each, side))}. "
-                "It has no interval, and those of the others take it as known."
+            bound = each.key.written(getattr(each, side))
+            tied = any(n in group for group in known.redundant)
+            effect = (
+                "" if tied else " It has no interval, and those of the others take it as known."
             )
+            yield f"{each.label} is on its {side} bound, {bound}.{effect}"
         if known.vague:
             yield f"The data hardly constrain {self._listed(known.vague)}: no interval is given."
         for pair in np.argwhere(np.triu(np.abs(known.correlation) > _STRONG_CORRELATION, 1)):
@@ -89,11 +91,15 @@ class Findings:
             )
 
     def _worse(self) -> list[Minimum]:
-        enough = 1.001 * self.best.sse
+        first = min(self.minima, key=lambda each: np.nan_to_num(each.sse, nan=np.inf))
+        # Where the model fits exactly, sums of squares are rounding, and only places compare.
         return [
             each
             for each in self.minima
-            if not (each.sse <= enough or np.allclose(each.position, self.best.position, atol=1e-3))
+            if not (
+                each.sse <= 1.01 * first.sse
+                or np.allclose(each.position, first.position, atol=1e-3)
+            )
         ]
 
     def _listed(self, members: Iterable[int]) -> str:

@@ -186,6 +186,13 @@ def test_the_fitted_case_runs_and_a_resumed_fit_repeats_no_run(toy, data, solved
     assert (again["fit.sse"], len(solved)) == (result["fit.sse"], 1)
 
 
+@pytest.mark.parametrize("start", ["0 K", "2 degC", "2 degF"])
+def test_a_temperature_difference_is_fitted_in_any_unit(toy, data, start):
+    file = data({"time [h]": HOURS, "heat [degC]": 35 + decay(HOURS, 0.3, 10)})
+    case = toy({"measurements.file": file, "warming": start})
+    assert study(case, "fit", parameters=["warming"]).get_in("fit.warming", "K") == pytest.approx(5)
+
+
 def test_a_search_cut_short_says_so(fit):
     assert "had not settled" in " ".join(fit(noisy(), BOTH, iterations=1).warnings)
 

@@ -30,6 +30,7 @@ class ToyInputs(s.Inputs):
     time: Time = s.setting({}, "")
     decay: Decay = s.setting({}, "")
     temperature: s.Temperature = s.setting("30 degC", "")
+    warming: s.TemperatureDifference = s.setting("0 K", "")
     x: list[s.Number] = s.setting([0.0, 0.0, 0.0], "The arguments of Ishigami's function.")
     wave: s.Positive = s.setting(1.0, "")
     colour: Literal["red", "blue"] = s.setting("red", "")
@@ -62,7 +63,7 @@ def solve(inputs, context):
     series = [
         Column("time", "s", times),
         Column("amount", "kg/m^3", amount),
-        Column("heat", "K", inputs.temperature + amount),
+        Column("heat", "K", inputs.temperature + inputs.warming + amount),
         Column("wave", "1", np.sin(inputs.wave * times / 3600)),
     ]
     gain = rate / np.hypot(rate, frequency)
