@@ -63,7 +63,10 @@ def test_smooth_flows(verify, row, method):
 def test_resonant_flows(verify, row, keys):
     result = run(*row[0], **keys)
     check_converged(verify, result, row)
-    assert not result.warnings
+    # Fronts converge at first order, so the refinement may end short of 1e-5. It must then say so.
+    error, asked = result.values["gain"].error, keys.get("tolerance", 1e-5)
+    assert error < 2 * asked
+    assert bool(result.warnings) == (error > asked * max(1, 1 + result["gain"]))
 
 
 @pytest.mark.parametrize(
