@@ -44,7 +44,7 @@ def many_runs(count: int = 3000) -> dict[str, Any]:
 def sweep() -> dict[str, Any]:
     from bioreactors import api
 
-    vary = [_fractions(40), {"key": "biofilm.diffusivity", "factors": [0.1, 1, 10]}]
+    vary = [_fractions(80), {"key": "biofilm.diffusivity", "factors": [0.1, 1, 10]}]
     table = api.study("xylitol/cell", "sweep", vary=vary).table
     assert table is not None
     return {"values": table["exchange_coefficient"].tolist()}
@@ -60,7 +60,7 @@ COMPARISONS = [
     ),
     Comparison(
         "sweep_ranks",
-        "A sweep of 120 cells",
+        "A sweep of 240 cells",
         ours=Side("2 ranks", sweep, _IMPORTS, ranks=2),
         theirs=Side("1 rank", sweep, _IMPORTS),
         target=1 / 1.7,

@@ -23,6 +23,7 @@ type Work = Callable[[Case, Context], dict[str, Any]]
 # Meshes caught in reference cycles hold memory and MPI communicators until they are collected.
 _COLLECT_AFTER_RUNS = 40
 _COLLECT_AFTER_SECONDS = 5
+_BLOCKS_A_TEAM = 4
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,8 @@ class Runner:
                 "Raise limits.study_runs."
             )
         pending = [pair for pair in distinct.items() if pair[0] not in self._outcomes]
-        # Each round is dealt from one team further on, lest one team get all of a costly level.
-        share = [
-            pair
-            for n, pair in enumerate(pending)
-            if (n + n // self._teams) % self._teams == self._number
-        ]
+        dealt = zip(pending, deal(len(pending), self._teams), strict=True)
+        share = [pair for pair, team in dealt if team == self._number]
         finished: dict[str, Outcome] = {}
         with collectively(self._whole.comm):
             stopped = self._work_through(share, finished, label, len(distinct), len(pending))
@@ -145,6 +142,15 @@ def runner(case: Case, work: Work, context: Context, ranks_per_run: int) -> Iter
         elif size < comm.size:
             team = team.replace(comm=MPI.COMM_SELF)
         yield Runner(case, work, context, team)
+
+
+def deal(runs: int, teams: int) -> list[int]:
+    """The team for each run. Neighbours go together, since they are apt to share a mesh."""
+    blocks = min(runs, _BLOCKS_A_TEAM * teams)
+    # Rounds go to and fro, which evens out a cost that rises along the sweep.
+    seats = [*range(teams), *reversed(range(teams))]
+    sizes = [runs // blocks + (n < runs % blocks) for n in range(blocks)]
+    return [seats[n % len(seats)] for n, size in enumerate(sizes) for _ in range(size)]
 
 
 def require_size(case: Case, runs: int) -> None:
