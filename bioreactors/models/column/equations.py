@@ -9,6 +9,7 @@ from bioreactors.models.column.amounts import MASS
 from bioreactors.models.column.biology import Fermentation
 from bioreactors.models.column.inputs import ColumnInputs
 from bioreactors.models.column.scales import Transport
+from bioreactors.models.column.sources import evaluate
 from bioreactors.schema import Number
 from bioreactors.transport.problem import Problem
 from bioreactors.transport.signals import Signal, extremes
@@ -41,8 +42,7 @@ class Equations:
             problem.conserve(self.fields[name], storage=self.fields[name], source=turnover[name])
         for name, field in self.fields.items():
             problem.output(f"mean.{name}", problem.mean(field), self.unit)
-            is_pictured = self.tube.axisymmetric and name in inputs.species
-            problem.show(name, field, self.unit, is_pictured)
+            problem.show(name, field, self.unit, pictured=name in inputs.species)
         if inputs.fermentation:
             self._ferment(inputs.fermentation, sources[inputs.fermentation.gas])
 
@@ -66,8 +66,10 @@ class Equations:
 
     def _source(self, name: str, turnover: Expr) -> Expr:
         species, transport = self.inputs.species[name], self.transports[name]
+        state, deepest = self.fields | {"t": self.problem.time}, self.inputs.limits.formula_depth
         return (
             species.production
+            + (evaluate(species.source, state, self.unit, deepest) if species.source else 0.0)
             - transport.uptake_rate * self.fields[name]
             + sum(rate * self.fields[other] for other, rate in species.produced_from.items())
             + turnover * (1.0 if self._is_by_mass else transport.capacity)

@@ -3,11 +3,12 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from bioreactors.closure.inputs import Cell, Phase
 from bioreactors.closure.medium import Closure
-from bioreactors.errors import InputError, suggestion
+from bioreactors.errors import InputError, blamed, suggestion
 from bioreactors.models.column import amounts
 from bioreactors.models.column.amounts import Amount, AmountRate, VaryingAmount
 from bioreactors.models.column.biology import Culture, Fermentation, SignedRate, Solid
@@ -118,6 +119,9 @@ class Species(Section):
     produced_from: dict[Name, SignedRate] = setting(
         {}, "Sources in proportion to a species, this one included: a rate for each."
     )
+    source: str | None = setting(
+        None, "A further source per volume of bed: a formula of `t`, species, solids and cultures."
+    )
 
     diffusivity: Diffusivity | None = setting(None, "In the free fluid, for the cell [bed].")
     fibre: ReactingPhase | None = setting(
@@ -167,6 +171,9 @@ class ColumnInputs(Inputs):
         self._check_names()
         for name, species in self.species.items():
             self._check_coefficients(f"species.{name}", species)
+            if species.source is not None:
+                with blamed(f"species.{name}.source"):
+                    self._check_formula(species.source)
         is_by_mass = self.unit == amounts.MASS
         if self.fermentation and is_by_mass == (self.fermentation.gas_mass is not None):
             message = (
@@ -180,7 +187,7 @@ class ColumnInputs(Inputs):
         return self
 
     def _check_names(self) -> None:
-        taken = {"position", "time"}
+        taken = {"position", "t", "time"}
         for table in ("species", "solids", "cultures"):
             for name in getattr(self, table):
                 if name in taken:
@@ -196,6 +203,13 @@ class ColumnInputs(Inputs):
                     _check_known(other, [*self.species, *self.solids], key)
         if self.fermentation:
             _check_known(self.fermentation.gas, [*self.species], "fermentation.gas")
+
+    def _check_formula(self, text: str) -> None:
+        from bioreactors.models.column.sources import evaluate
+
+        # Arrays stand for what varies, so that only names and dimensions are judged.
+        state = dict.fromkeys(["t", *self.species, *self.solids, *self.cultures], np.ones(2))
+        evaluate(text, state, self.unit, self.limits.formula_depth)
 
     def _check_coefficients(self, key: str, species: Species) -> None:
         if species.diffusivity is None:

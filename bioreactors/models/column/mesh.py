@@ -47,6 +47,7 @@ def demands(inputs: ColumnInputs, transports: Mapping[str, Transport]) -> Demand
         decays.append(math.sqrt(peclet**2 / 4 + rate * tube.length**2 / dispersion) - peclet / 2)
         graetzes.append(tube.speed * tube.radius**2 / (each.radial_dispersion * tube.length))
     is_nonlinear = any(culture.half_saturation for culture in inputs.cultures.values())
+    is_nonlinear |= any(species.source for species in inputs.species.values())
     return Demands(
         peclet=_rounded_up(max(peclets)),
         has_fronts=inputs.time.mode != "steady",
