@@ -41,13 +41,13 @@ def solve_conduction(grid: Grid, medium: Medium, two_equation: bool, solver: str
             # A good conductor responds with the coordinate itself. Were lower degrees to miss that,
             # the contrast would magnify it into a false error.
             follows = load.axis is not None and best in load.phases and best != "fluid"
-            offset = partial(ladder.missing_curvature, load.axis) if follows else None
+            offset = partial(ladder.missing_curvature, load.axis or 0) if follows else None
             answers.append(system.climb(vector, offset))
         rows = np.ix_(*[[load.index for load in members]] * 2)
         for level, responses in enumerate(zip(*answers, strict=True)):
             products[level][rows] = gram(system.matrices[grid.degree], vectors, responses)
-        for load, responses in zip(members, answers, strict=True):
-            _add_field(fields, load, -ladder.nodal(responses[-1]), odd, grid.frame.length)
+        for load, answer in zip(members, answers, strict=True):
+            _add_field(fields, load, -ladder.nodal(answer[-1]), odd, grid.frame.length)
         unknowns, iterations = max(unknowns, ladder.size), max(iterations, system.iterations)
         del system  # before the next is assembled
     bound = np.diag([volumes.integral(own(load)) for load in loads.all])

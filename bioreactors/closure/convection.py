@@ -1,6 +1,7 @@
 """Dispersion: by a flow through the cell, and by a flow along the axis of a 2D section."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -103,12 +104,10 @@ def solve_dispersion(
     )
 
 
-def _velocities(
-    grid: Grid, mean: np.ndarray, solver: str
-) -> tuple[list[Sequence[np.ndarray]], int, int]:
+def _velocities(grid: Grid, mean: np.ndarray, solver: str) -> tuple[list[Any], int, int]:
     """At each degree, the flow whose mean over the cell is `mean`. Then unknowns and iterations."""
     if not mean.any():
-        return [np.zeros((len(mean), len(grid.labels)))] * (grid.degree - 1), 0, 0  # type: ignore[list-item]
+        return [np.zeros((len(mean), len(grid.labels)))] * (grid.degree - 1), 0, 0
     networks = grid.pieces.networks(["fluid"])
     if not np.allclose(networks.passable @ mean, mean, rtol=0, atol=1e-6 * abs(mean).max()):
         message = "the fluid is blocked that way. Turn the flow along an open direction."
@@ -141,7 +140,7 @@ def _respond(
 def solve_taylor(
     grid: Grid, medium: Medium, peclet: float | None, closure: Closure, is_duct: bool, solver: str
 ) -> Solution:
-    """-∇²w = 1 gives the flow along the axis, and its deviation from the mean drives the closure."""
+    """-∇²w = 1 gives the flow along the axis, whose deviation from its mean drives the closure."""
     check_walls(grid)
     pieces, fluid = grid.pieces, Medium()
     networks = pieces.networks(medium.materials, keep_sealed=True)

@@ -52,7 +52,7 @@ def whole_cell(
     regions = {phase: values for phase in grid.pieces.phases if phase in phases}
     units = {key: field.unit for key, field in fields.items()}
     gathered = gather_fields(name, domain, grid.space, regions, units, pictured=list(fields)[:4])
-    for axis in np.flatnonzero(frame.mirrors):
+    for axis in np.flatnonzero(frame.mirrors).tolist():
         if gathered and 2 * len(gathered[0].points) <= _MOST_POINTS:
             plane = frame.upper[axis] * frame.length
             turned = _turned_over(domain.mesh, gathered[0].cells.shape[1])

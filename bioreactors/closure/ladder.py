@@ -180,7 +180,7 @@ class System:
         self, load: PETSc.Vec, offset: Callable[[int], PETSc.Vec] | None = None
     ) -> Sequence[PETSc.Vec]:
         """The answer at each of `degrees`, as unknowns of the top one, plus any `offset`."""
-        answers, answer = [], 0 * load
+        answers, answer = list[PETSc.Vec](), 0 * load
         for degree in self.degrees:
             shift = offset(degree) if offset else 0 * load
             # A residual starts at the error of the degree below, so a modest cut is ample.

@@ -54,6 +54,7 @@ def meshes_for(cell: Cell, request: Request, difficulty: float, limits: Limits) 
     if cell.geometry.duct:
         mirrors = [True, True]
     wanted = difficulty * {2: 12, 3: 9.5}[layout.dimension] * (1e-4 / cell.tolerance) ** (1 / 6.5)
+    wanted = min(wanted, {2: 60, 3: 20}[layout.dimension])  # from there on, within the budget
     is_curved = any(body.is_round for body in layout.bodies)
 
     def resolution(step: int) -> float:

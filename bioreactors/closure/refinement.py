@@ -38,6 +38,10 @@ def refine(problem: Problem, cell: Cell, context: Context, limits: Limits) -> Co
         key = "cell mesh", cell.geometry, numerics, problem.request, step
         pieces, grids = context.cached(key, partial(_mesh, meshes, step, context))
         cost = partial(_unknowns, pieces, problem.has_flow)
+        room = (numerics.max_unknowns / cost(degree or 4)) ** (1 / pieces.frame.dimension)
+        if not degree and room < 1 and step > 0 and not numerics.resolution:
+            step = max(step + math.floor(math.log(room, meshes.ratio)), 0)
+            continue
         degree = degree or numerics.degree or _first_degree(cost, problem, cell)
         if problem.has_flow and degree < 3:
             raise InputError(
@@ -56,8 +60,8 @@ def refine(problem: Problem, cell: Cell, context: Context, limits: Limits) -> Co
         if degree < 4 and not numerics.degree and cost(degree + 1) <= numerics.max_unknowns:
             degree += 1
             continue
-        room = (numerics.max_unknowns / cost(degree)) ** (1 / pieces.frame.dimension)
-        room = min(room, (limits.mesh_cells / pieces.cell_count) ** (1 / pieces.frame.dimension))
+        room = min(numerics.max_unknowns / cost(degree), limits.mesh_cells / pieces.cell_count)
+        room **= 1 / pieces.frame.dimension
         if room < meshes.ratio:
             break
         wanted = min((2.5 * excess) ** (1 / 6), 2)
@@ -92,7 +96,7 @@ def _first_degree(cost: Callable[[int], int], problem: Problem, cell: Cell) -> i
 
 
 def _estimated(solution: Solution, meshes: Meshes, step: int, pieces: Pieces) -> Coefficients:
-    least = 1.0 if meshes.is_sharp else 0.15
+    least = 2.5 if meshes.is_sharp else 0.15
     return Coefficients(
         values=solution.sequence[-1],
         errors=errors_by_degree(solution.sequence, least, meshes.shape_error(step)),

@@ -136,7 +136,7 @@ class _Stokes:
         # Of a velocity component of each degree, against a pressure of one degree less.
         tested = pressure.spread @ pressure.steps[top - 1]
         divergences = [
-            tested.transposeMatMult(self._grid.transport(-axis) @ system.ladder.spread)
+            tested.transposeMatMult(self._grid.transport(list(-axis)) @ system.ladder.spread)
             for axis, system in zip(np.eye(self._dimension), components, strict=True)
         ]
         solvers = []

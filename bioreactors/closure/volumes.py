@@ -71,6 +71,4 @@ def check_one_medium(imbalances: np.ndarray, what: str, key: str) -> None:
 def sealed_warning(sealed: Mapping[str, float]) -> list[str]:
     if (share := sum(sealed.values())) <= 0:
         return []
-    return [
-        f"Isolated pores take up {100 * share:.3g} % of the cell. They carry nothing, and are left out."
-    ]
+    return [f"Isolated pores take up {100 * share:.3g} % of the cell, and carry nothing."]

@@ -137,6 +137,11 @@ def projected(matrix: PETSc.Mat, basis: PETSc.Mat) -> PETSc.Mat:
     return (basis.transpose(PETSc.Mat()) @ (matrix @ basis)).copy()
 
 
+def offset(count: int, comm: MPI.Comm) -> int:
+    """The sum of `count` over the ranks before this one."""
+    return sum(comm.allgather(count)[: comm.rank])
+
+
 def vector_of(values: np.ndarray, comm: MPI.Comm) -> PETSc.Vec:
     """From a copy of this rank's entries."""
     vector = PETSc.Vec().createMPI((len(values), None), comm=comm)

@@ -13,9 +13,11 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy.sparse import csr_array
 
 from bioreactors.errors import SolveError
 from bioreactors.fem.domain import Domain
+from bioreactors.fem.linear import offset
 from bioreactors.geometry.cells.frames import Frame
 from bioreactors.geometry.cells.periodicity import coinciding, components
 from bioreactors.parallel import collectively
@@ -101,7 +103,7 @@ class Seams:
         dropped[rim.owned] = self._on_root(dropped[rim.owned], drop)
         masters = np.flatnonzero(~dropped)
         shared.array[:] = -1
-        shared.array[masters] = (comm.exscan(len(masters)) or 0) + np.arange(len(masters))
+        shared.array[masters] = offset(len(masters), comm) + np.arange(len(masters))
         shared.array[rim.owned] = self._on_root(shared.array[rim.owned], lambda n: n[leaders])
         shared.scatter_forward()
         return Numbering(space, shared.array.copy(), masters)
@@ -185,8 +187,6 @@ def sparse_rows(columns: np.ndarray, values: np.ndarray, owned: int, comm: MPI.C
 
     `owned` is this rank's share of the columns. Entries in one place add up.
     """
-    from scipy.sparse import csr_array
-
     kept = (columns >= 0) & (values != 0)
     starts = np.append(0, np.cumsum(kept.sum(axis=1)))
     entries = np.broadcast_to(values, kept.shape)[kept], columns[kept], starts

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 # Gmsh's edges and faces, in its order and with its orientation.
-_PARTS = {
+_PARTS: dict[int, list[tuple[int, ...]]] = {
     2: [(0, 1), (1, 2), (2, 0)],
     3: [
         *[(0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1)],

@@ -18,7 +18,8 @@ def solve(geometry, **keys):
 """
 PLANAR = """
 everything = ["two_equation", "permeability", "dispersion", "taylor"]
-offset = dict(lattice="square", size="1 m", solid_fraction=0.1, biofilm_fraction=0.2, core_offset=[0.04, 0.02])
+offset = dict(lattice="square", size="1 m", solid_fraction=0.1, biofilm_fraction=0.2)
+offset["core_offset"] = [0.04, 0.02]
 image = dict(image="image.npy", voxel_size="0.2 m", labels=dict(fluid=0, biofilm=1, solid=2))
 answer = [
     solve(offset, compute=everything, flow=dict(peclet=5, direction=[2, 1]), tolerance=1e-2),

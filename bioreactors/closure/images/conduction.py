@@ -21,7 +21,7 @@ from bioreactors.closure.loads import Load, Loads
 from bioreactors.closure.medium import Medium
 from bioreactors.closure.meshes import require_materials
 from bioreactors.context import Context
-from bioreactors.fem.linear import gram, vector_of
+from bioreactors.fem.linear import gram, offset, vector_of
 from bioreactors.geometry.cells.inputs import PHASES
 from bioreactors.geometry.cells.voxels import read_voxels
 from bioreactors.parallel import collectively
@@ -49,7 +49,7 @@ def image_diffusion(
     if two_equation:
         survey.volumes.check_exchange("compute")
     slab = Slab.scatter(codes, survey.frame.sides, survey.frame.periodic, comm)
-    anchors[:, 0] -= comm.exscan(len(slab.codes)) or 0
+    anchors[:, 0] -= offset(len(slab.codes), comm)
     loads = Loads(survey.frame, medium, two_equation)
 
     def solve(times: int) -> Level:
@@ -129,7 +129,7 @@ class _Network:
         return (1e-3 if is_last else 1e-2 * cell.tolerance**0.5) * contrast**0.5
 
     def _conductances(self, axis: int, is_odd: bool) -> np.ndarray:
-        """For each kind of face. An odd field is zero on a mirror plane; an even one has no flux."""
+        """For each kind of face. On a mirror plane an odd field is 0, and an even one is flat."""
         spacing, table = self._slab.spacing, np.zeros((MIRROR + 1, MIRROR + 1))
         halves = {p: spacing[axis] / 2 / m.conductivity for p, m in self._medium.materials.items()}
         for first, half in halves.items():

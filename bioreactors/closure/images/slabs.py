@@ -67,7 +67,7 @@ class Sites:
         self._places = np.flatnonzero(np.pad(mask, 1))
         self.count = len(self._places)
         self._strides = np.cumprod([1, *np.add(mask.shape, 2)[:0:-1]])[::-1]
-        self.numbers = np.arange(self.count, dtype=np.int32) + (self.comm.exscan(self.count) or 0)
+        self.numbers = np.arange(self.count, dtype=np.int32) + linear.offset(self.count, self.comm)
         self.padded_numbers = self.padded(self.numbers, -1)
 
     def spread(self, values: np.ndarray, elsewhere: float = 0) -> np.ndarray:
@@ -122,7 +122,7 @@ def solver_for(
     dimension = sites.mask.ndim
     if choice == "direct" or (choice == "automatic" and matrix.size[0] < _MOST_DIRECT[dimension]):
         return linear.direct(matrix)
-    matrices, transfers = [matrix], []
+    matrices, transfers = [matrix], list[PETSc.Mat]()
     places = [sites.slab.codes[sites.mask], *np.nonzero(sites.mask)]
     shape = np.array([int(places[0].max(initial=0)) + 1, *np.maximum(sites.mask.shape, 1)])
     while not transfers or matrices[0].size[0] > _COARSEST:
@@ -131,7 +131,7 @@ def solver_for(
         is_used = np.zeros(shape.prod(), bool)
         is_used[blocks] = True
         places, count = list(np.nonzero(is_used.reshape(shape))), int(is_used.sum())
-        numbers = np.cumsum(is_used)[blocks] - 1 + (sites.comm.exscan(count) or 0)
+        numbers = np.cumsum(is_used)[blocks] - 1 + linear.offset(count, sites.comm)
         transfers.insert(0, sparse_rows(numbers[:, None], np.ones(1), count, sites.comm))
         matrices.insert(0, linear.projected(matrices[0], transfers[0]))
         if is_linear:  # merging makes a level twice as stiff as it should be

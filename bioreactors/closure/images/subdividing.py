@@ -72,7 +72,8 @@ def subdivide(
     """`solve` takes the number of parts into which to cut a voxel's side."""
     fractions, sealed = survey.volumes.fractions(permeable)
     warnings = [*warnings, *sealed_warning(sealed), caveat("voxelisation")]
-    sequence, history, fields = [], [], []
+    sequence: list[dict[str, Any]] = []
+    history, fields = [], []
     while True:
         times = 2 ** len(sequence)
         context.progress(f"Cell: {name} on the image, {times} unknowns to a voxel's side")
@@ -131,7 +132,7 @@ def voxel_fields(
     if not values or not (codes != VOID).any():
         return []
     dimension, shape = codes.ndim, np.add(codes.shape, 1)
-    offsets = np.ravel_multi_index(np.indices([2] * dimension)[::-1].reshape(dimension, -1), shape)
+    offsets = np.ravel_multi_index(tuple(np.indices([2] * dimension)[::-1]), shape).ravel()
     voxels = tuple(each[:_MOST_PICTURED] for each in np.nonzero(codes != VOID))
     present, regions = np.unique(codes[voxels], return_inverse=True)
     corners = (regions * shape.prod() + np.ravel_multi_index(voxels, shape))[:, None] + offsets

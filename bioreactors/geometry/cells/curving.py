@@ -21,7 +21,6 @@ def curve(mesh: MeshData, bodies: list[Body], frame: Frame, order: int) -> MeshD
     """The mesh at a higher order, with its nodes on the surfaces of the round bodies."""
     if order == 1:
         return mesh
-    bodies = [body for body in bodies if body.is_round]
     phases = np.zeros(len(mesh.cells), int)
     for number, members in enumerate(mesh.regions.values()):
         phases[members] = number
@@ -46,16 +45,19 @@ def curve(mesh: MeshData, bodies: list[Body], frame: Frame, order: int) -> MeshD
 def _surfaces(
     points: np.ndarray, cells: np.ndarray, phases: np.ndarray, bodies: list[Body], frame: Frame
 ) -> np.ndarray:
-    """For each facet of each cell, the body on whose surface it lies, or -1."""
+    """For each facet of each cell, the round body on whose surface it lies, or -1."""
     facets = facets_of(cells).reshape(-1, frame.dimension)
     numbers, _ = number_sets(np.column_stack([facets, len(points) + phases.repeat(cells.shape[1])]))
     outer = np.flatnonzero(np.bincount(numbers)[numbers] == 1)
     on_frame = (abs(frame.faces(points)[facets[outer]].sum(axis=1)) == frame.dimension).any(axis=1)
     outer = outer[~on_frame]
-    found = np.full(len(facets), -1)
+    found, least = np.full(len(facets), -1), np.full(len(outer), 1e-4)
+    vertices, corners = np.unique(facets[outer], return_inverse=True)
     for number, body in enumerate(bodies):
-        on_body = abs(body.level(points) - 1) < 1e-5
-        found[outer[on_body[facets[outer]].all(axis=1)]] = number
+        # The best fit decides, since a tiny facet beside a crease lies close to both surfaces.
+        misfit = abs(body.level(points[vertices]) - 1)[corners].max(axis=1)
+        found[outer[misfit < least]] = number if body.is_round else -1
+        least = np.minimum(least, misfit)
     return found.reshape(cells.shape)
 
 
@@ -77,7 +79,7 @@ def _split(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     near = np.isin(cells, edges).sum(axis=1) > 1
     patch, labels = cells[near], phases[near]
-    middles = []
+    middles: list[np.ndarray] = []
     for first, second in edges:
         around = np.flatnonzero((patch == first).any(axis=1) & (patch == second).any(axis=1))
         if not _is_closed_ring(patch[around], labels[around], first, second):

@@ -45,7 +45,7 @@ class Particle(Section):
     )
     radius: Lengths = required("Radius or half-side of the core; or one for each axis.")
     shape: Shape = setting("round", "A circle, ellipse or sphere; or a rectangle or box.")
-    angle: Angle = setting(0, "Turn about the z axis.")
+    angle: Angle = setting("0 rad", "Turn about the z axis.")
     phase: Literal["solid", "biofilm"] = setting("solid", "What the core is made of.")
     biofilm_thickness: Thickness = setting("0 m", "Added to each radius. Biofilms may merge.")
 
@@ -95,7 +95,7 @@ class CellGeometry(Section):
     )
     shape: Shape = setting("round", "Circles or spheres; or squares or cubes.")
     aspect_ratio: Positive = setting(1, "A particle's length along x over its width.")
-    angle: Angle = setting(0, "Turn of each particle about the z axis.")
+    angle: Angle = setting("0 rad", "Turn of each particle about the z axis.")
     core_offset: tuple[Number, ...] = setting((), "Shift of the core in its shell, over L.")
 
     mesh_unit: Length | None = setting(None, "One unit of the mesh's coordinates; 1 m if absent.")
@@ -149,7 +149,9 @@ class CellGeometry(Section):
         unused = set().union(*_SOURCES.values()) - _SOURCES[self.source]
         if self.lattice == "layers":
             unused |= _SHAPE
-        plain = CellGeometry.model_construct(biofilm_thickness=0, groups=Groups(), labels=Labels())
+        plain = CellGeometry.model_construct(
+            biofilm_thickness=0, angle=0, groups=Groups(), labels=Labels()
+        )
         for key in sorted(unused):
             if getattr(self, key) != getattr(plain, key):
                 owner = "layers" if self.lattice == "layers" else self.source

@@ -29,8 +29,9 @@ def set_sizes(gmsh: Any, layout: Layout, frame: Frame, resolution: float, graded
         fields.setNumbers(distance, "PointsList" if frame.dimension == 2 else "CurvesList", sharp)
         fields.setNumber(distance, "Sampling", 200)
         # The gradient is singular there. Refining at a point is cheap; along an edge it is not.
-        least = max(margin * (2e-2 * angle**6 if frame.dimension == 2 else angle**2 / 2), 2e-6)
-        fields.setString(size, "F", f"{least:.12f}+{min(1.5 * angle, 1):.9f}*F{distance}")
+        depth, growth = (2e-2 * angle**6, 2.5) if frame.dimension == 2 else (angle**2 / 2, 1.5)
+        least = max(margin * depth, 5e-6)
+        fields.setString(size, "F", f"{least:.12f}+{min(growth * angle, 1):.9f}*F{distance}")
         fields.setAsBackgroundMesh(size)
     is_stretched = any(body.is_round and not body.is_ball for body in bodies)
     for option, value in {

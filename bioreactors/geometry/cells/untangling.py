@@ -135,4 +135,4 @@ def _cofactors(j: np.ndarray) -> np.ndarray:
 def _determinants(j: np.ndarray) -> np.ndarray:
     if len(j) == 2:
         return j[0, 0] * j[1, 1] - j[0, 1] * j[1, 0]
-    return sum(j[0, i] * (j[1, i - 2] * j[2, i - 1] - j[1, i - 1] * j[2, i - 2]) for i in range(3))
+    return (j[0] * np.cross(j[1], j[2], axis=0)).sum(axis=0)

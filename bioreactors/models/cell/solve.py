@@ -37,10 +37,9 @@ def _solve_each(
 ) -> list[Coefficients]:
     wanted, limits, flow = set(inputs.compute), inputs.limits, inputs.flow
     length = closure.extent(inputs.geometry, context, limits, wanted == {"taylor"})[0]
-    medium = Medium(
-        *(p and p.material(diffusivity, length) for p in (inputs.biofilm, inputs.solid))
-    )
-    peclet = flow and (flow.peclet or (flow.velocity or 0) * length / diffusivity)
+    phases = inputs.biofilm, inputs.solid
+    medium = Medium(*(phase.material(diffusivity, length) if phase else None for phase in phases))
+    peclet = (flow.peclet or (flow.velocity or 0) * length / diffusivity) if flow else None
     parts = []
     if wanted & {"diffusion", "two_equation"}:
         two_equation = "two_equation" in wanted

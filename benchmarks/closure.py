@@ -1,0 +1,204 @@
+"""Closure problems beside NGSolve and TauFactor, and how they scale.
+
+Each peer has the cheapest of the settings tried that reaches the accuracy asked for. Our side is
+given only the tolerance, and its time includes meshing and the error estimate.
+"""
+
+import time
+from functools import partial
+
+from benchmarks.closure_peers import ngsolve_tensor, taufactor_diagonal
+from benchmarks.harness import Comparison, Side
+
+RADIUS = (0.4 * 3 / 4 / 3.141592653589793) ** (1 / 3)
+LATTICE = {"lattice": "sc", "solid_fraction": 0.4}
+LATTICE_EXACT = [[0.4901099146 * (i == j) for j in range(3)] for i in range(3)]
+
+# Centres, and radii of cores and biofilms. The tensor is NGSolve's at order 5, good to 1e-7.
+COATED = [
+    ((0.3, 0.32, 0.35), 0.17, 0.23),
+    ((0.72, 0.66, 0.42), 0.14, 0.2),
+    ((0.45, 0.7, 0.78), 0.11, 0.16),
+]
+COATED_CONVERGED = [
+    [0.89633624, 0.00127177, -0.00060494],
+    [0.00127177, 0.89487737, 0.00086192],
+    [-0.00060494, 0.00086192, 0.89412181],
+]
+BIOFILM = 0.4
+PARTICLES = {
+    "particles": [
+        {
+            "centre": [f"{x} m" for x in centre],
+            "radius": f"{core} m",
+            "biofilm_thickness": f"{outer - core} m",
+        }
+        for centre, core, outer in COATED
+    ]
+}
+VOXELS = 128
+OURS = (
+    "bioreactors.closure.solve",
+    "bioreactors.closure.images.conduction",
+    "gmsh",
+    "scipy.sparse.linalg",
+)
+
+
+def error_of(tensor, exact):
+    return max(abs(tensor[i][j] - exact[i][j]) for i in range(3) for j in range(3)) / exact[0][0]
+
+
+def solve(geometry, tolerance, numerics=None, progress=None):
+    from bioreactors.closure.inputs import Cell
+    from bioreactors.closure.medium import Material, Medium
+    from bioreactors.closure.solve import diffusion
+    from bioreactors.context import Context
+
+    context = Context(keep_fields=False, progress=progress or (lambda message: None))
+    cell = Cell(geometry=geometry, tolerance=tolerance, numerics=numerics or {})
+    return diffusion(cell, Medium(Material(BIOFILM)), context)
+
+
+def ours(geometry, exact, tolerance, resolution=None):
+    stages = []
+    numerics = resolution and {"resolution": resolution}
+    result = solve(
+        {"size": "1 m"} | geometry,
+        tolerance,
+        numerics,
+        lambda _: stages.append(time.perf_counter()),
+    )
+    outcome = {
+        "error": error_of(result["effective_diffusivity"], exact),
+        "estimate": result.worst()[0],
+        "unknowns": result.unknowns,
+        "iterations": result.iterations,
+    }
+    return outcome | ({"after meshing": time.perf_counter() - stages[-1]} if resolution else {})
+
+
+def ngsolve(spheres, exact, **settings):
+    tensor, unknowns = ngsolve_tensor(spheres, BIOFILM, **settings)
+    return {"error": error_of(tensor, exact), "unknowns": unknowns}
+
+
+def outside(centres, radius):
+    import numpy as np
+
+    x = (np.arange(VOXELS) + 0.5) / VOXELS
+    pores = np.ones([VOXELS] * 3, bool)
+    for a, b, c in centres:
+        pores &= (x[:, None, None] - a) ** 2 + (x[:, None] - b) ** 2 + (x - c) ** 2 > radius**2
+    return pores
+
+
+def taufactor_spheres():
+    """One direction, since the others are alike. Coarser voxels miss 1 %."""
+    (value,) = taufactor_diagonal(outside([(0.5, 0.5, 0.5)], RADIUS), [0])
+    return {"error": abs(value / LATTICE_EXACT[0][0] - 1), "voxels": VOXELS**3}
+
+
+def write_image():
+    """Overlapping spheres at random, which leave about 0.55 of the volume as pores."""
+    import numpy as np
+
+    np.save("pores.npy", outside(np.random.default_rng(0).random((320, 3)), 0.08).T)
+
+
+def our_image():
+    """Mirrored, which makes it the problem that TauFactor solves, on the same voxels."""
+    labels = {"fluid": 1, "solid": 0}
+    geometry = {"image": "pores.npy", "voxel_size": "1 um", "labels": labels, "mirror": True}
+    result = solve(geometry, 0.05)
+    values = result["effective_diffusivity"].diagonal()
+    return {"values": values, "unknowns": result.unknowns, "iterations": result.iterations}
+
+
+def taufactor_image():
+    import numpy as np
+
+    return {"values": taufactor_diagonal(np.load("pores.npy").T, range(3))}
+
+
+def side(label, *arguments, ranks=1):
+    return Side(label, partial(ours, *arguments), OURS, ranks)
+
+
+def peer(label, run, *imports):
+    return Side(label, run, imports, peer=True)
+
+
+NGSOLVE = ("ngsolve", "netgen.occ")
+LARGE = PARTICLES, COATED_CONVERGED, 1e-4
+COMPARISONS = [
+    Comparison(
+        "spheres",
+        "Impermeable spheres on sc at 0.4: the full tensor to 2.5e-6",
+        side("bioreactors", LATTICE, LATTICE_EXACT, 2.5e-6),
+        peer(
+            "NGSolve, periodic, order 4",
+            partial(
+                ngsolve,
+                [((0.5, 0.5, 0.5), RADIUS, RADIUS)],
+                LATTICE_EXACT,
+                order=4,
+                size=0.19,
+                safety=2,
+            ),
+            *NGSOLVE,
+        ),
+        target=1,
+        tolerance=2.5e-6,
+    ),
+    Comparison(
+        "no_symmetry",
+        "Three coated spheres without symmetry: the full tensor to 1e-4",
+        side("bioreactors", PARTICLES, COATED_CONVERGED, 1e-4),
+        peer(
+            "NGSolve, periodic, order 3",
+            partial(ngsolve, COATED, COATED_CONVERGED, order=3, size=0.5, safety=1.4),
+            *NGSOLVE,
+        ),
+        target=1.5,
+        tolerance=1e-4,
+    ),
+    Comparison(
+        "spheres_roughly",
+        "Impermeable spheres on sc at 0.4, to 1 %",
+        side("bioreactors", LATTICE, LATTICE_EXACT, 1e-2),
+        peer("TauFactor, 128³ voxels", taufactor_spheres, "taufactor"),
+        target=0.05,
+        tolerance=1e-2,
+        repeats=1,
+    ),
+    Comparison(
+        "image",
+        "A 128³ image of overlapping spheres, in three directions",
+        Side("bioreactors", our_image, OURS),
+        peer("TauFactor", taufactor_image, "taufactor"),
+        target=1,
+        tolerance=1e-2,
+        memory=4e9,
+        repeats=1,
+        prepare=write_image,
+    ),
+    Comparison(
+        "closure_growth",
+        "The three coated spheres: a million unknowns against a tenth of that",
+        side("1e6 unknowns", *LARGE, 48.5),
+        side("1e5 unknowns", *LARGE, 20.5),
+        target=13,
+        memory=4e9,
+        repeats=1,
+    ),
+    Comparison(
+        "closure_ranks",
+        "The three coated spheres at 3e5 unknowns; the target is for the time after meshing",
+        side("2 ranks", *LARGE, 31, ranks=2),
+        side("1 rank", *LARGE, 31),
+        target=1 / 1.6,
+        cores=2,
+        repeats=1,
+    ),
+]
