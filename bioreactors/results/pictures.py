@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from bioreactors.results.result import Result
 _PATIENCE_SECONDS = 600
 _WINDOW = "VTK_DEFAULT_OPENGL_WINDOW"
 _MOST_STEADY_FIELDS, _MOST_TRANSIENT_FIELDS = 6, 4
+_LETTERS_AN_INCH = 12
 _MOMENTS = (0.15, 0.5, 1.0)  # how far through its frames a transient is shown
 RENDERER_MEND = "Install a software renderer. On Debian or Ubuntu: sudo apt-get install libosmesa6"
 
@@ -150,24 +152,35 @@ def run_renderer(jobs: list[Path]) -> None:
     raise RenderError((done.stderr.strip().splitlines() or ["no message"])[-1][:200])
 
 
+def _layout(panels: list[_Panel], shape: float) -> tuple[int, float]:
+    """The number of columns, and the width in inches of an image `shape` times as tall as wide."""
+    moments = len({panel.moment for panel in panels})
+    if shape < 0.12 or (shape < 0.4 and moments == 1):
+        return 1, 8.0
+    if shape > 2:
+        return min(len(panels), 6), 4.2 / shape
+    columns = moments if moments > 1 else 2 if len(panels) == 4 else min(len(panels), 3)
+    return columns, (4.6 if len(panels) == 1 else 3.1) / max(1, shape) ** 0.6
+
+
 def _compose(fields: FieldSet, panels: list[_Panel], images: np.ndarray, caption: str) -> Figure:
     shape = images.shape[1] / images.shape[2]
-    moments = len({panel.moment for panel in panels})
-    columns = moments if moments > 1 else 2 if len(panels) == 4 else min(len(panels), 3)
-    wide = shape < 0.4
-    columns = 1 if wide else columns
+    columns, width = _layout(panels, shape)
     rows = math.ceil(len(panels) / columns)
-    width = 8.0 if wide else (4.6 if len(panels) == 1 else 3.1) / max(1, shape) ** 0.6
-    height = max(width * shape, 1.0)
-    figure = Figure(figsize=(max(columns * (width + 1.0), 5.5), rows * (height + 0.5) + 0.5))
+    across, height = max(width + 1.0, 2.0, 5.5 / columns), max(width * shape, 0.8)
+    figure = Figure(figsize=(columns * across, rows * (height + 0.55) + 0.5))
     for number, (panel, image) in enumerate(zip(panels, images, strict=True), start=1):
         axes = figure.add_subplot(rows, columns, number)
         axes.imshow(image)
         axes.set_axis_off()
+        letters = int(_LETTERS_AN_INCH * max(width, 1.4))
         title = ", ".join(filter(None, (panel.label, panel.moment)))
-        axes.set_title(title if len(title) < 36 else title.replace(", t =", "\nt ="), fontsize=10)
+        if len(title) > letters:
+            lines = textwrap.wrap(panel.label, letters, break_long_words=False)
+            title = "\n".join([*lines, panel.moment]).strip()
+        axes.set_title(title, fontsize=10)
         scale = ScalarMappable(Normalize(*panel.limits), panel.colours)
-        bar = figure.colorbar(scale, ax=axes, shrink=0.8, aspect=8 if wide else 22)
+        bar = figure.colorbar(scale, ax=axes, shrink=0.8, aspect=7 * height)
         bar.ax.tick_params(labelsize=8)
         bar.ax.yaxis.get_offset_text().set(fontsize=8, horizontalalignment="left")
     figure.supxlabel(literal(f"{fields.name}: {caption}"), fontsize=9, color="#555555", wrap=True)
