@@ -63,13 +63,18 @@ class Solution:
         return "steady" if self.is_steady else clock(times[frame], times[-1])
 
     def sample(self, expression: Expr, positions: np.ndarray, inside: Where = None) -> np.ndarray:
-        """(frames, positions): an expression at positions shaped (positions, axes)."""
-        problem = self.system.problem
+        """(frames, positions): an expression at positions shaped (positions, axes).
+
+        A vector gives (frames, components, positions), far sooner than its components one by one.
+        """
+        problem, expression = self.system.problem, ufl.as_ufl(expression)
+        parts = list(expression) if expression.ufl_shape else [expression]
         regions = problem.place(inside, expression).regions
         points, numbers = locate(problem.domain, regions, np.asarray(positions, dtype=float))
-        values = np.zeros((len(self.history.frames), len(positions)))
-        values[:, numbers] = self._in_frames(points, [expression])[:, 0]
-        return self.system.layout.reduced(values)
+        values = np.zeros((len(self.history.frames), len(parts), len(positions)))
+        values[..., numbers] = self._in_frames(points, parts)
+        values = self.system.layout.reduced(values)
+        return values if expression.ufl_shape else values[:, 0]
 
     def averages(
         self, expression: Expr, group: OfPosition, groups: int, over: Where = None

@@ -25,7 +25,10 @@ def test_nodes_on_the_axis_keep_their_equations(verify):
     problem.output("centre", problem.probe(c, (0, 0.5)), "1")
     problem.output("mean", problem.mean(c), "1")
     problem.output("local", problem.probe(local, (0, 0.5)), "1")
-    result = simulate(problem, Time(end="5 s"), 1e-7, Context(MPI.COMM_SELF)).result()
+    solution = simulate(problem, Time(end="5 s"), 1e-7, Context(MPI.COMM_SELF))
+    result = solution.result()
     found = [result[name] for name in ("centre", "mean", "local")]
     exact = [1 / special.i0(2), special.i1(2) / special.i0(2), np.exp(-1)]
     verify("Reaction in a cylinder, nodal quadrature", found, exact, rel=1e-5, source="Bessel")
+    both = solution.sample(ufl.as_vector([c, local]), np.array([[0, 0.5], [1, 0.5]]))
+    np.testing.assert_allclose(both[-1], [[exact[0], 1], [exact[2], 1]], rtol=1e-5)
