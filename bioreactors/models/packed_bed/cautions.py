@@ -38,7 +38,7 @@ def drying(result: Result) -> Iterator[str]:
         yield (
             f"The bed is drying: part of it holds under {_DRY} kg of water for each kg of solid"
             f"{when}. The built-in rate law ignores moisture, so it overstates growth there. "
-            "A warmer, saturated feed dries the bed less."
+            "Drying fronts are sharp: check extremes with a larger numerics.refinement."
         )
 
 

@@ -7,11 +7,15 @@ import numpy as np
 
 from bioreactors.context import Context
 from bioreactors.fem.domain import Domain, distribute
-from bioreactors.geometry.grids import graded, grid
+from bioreactors.geometry.grids import grid
 from bioreactors.models.packed_bed.flow import Flow, from_the_walls, wall_to_middle
 from bioreactors.models.packed_bed.inputs import PackedBedInputs
 from bioreactors.properties.packings import POROSITY_PERIOD, WALL_LAYER
+from bioreactors.transport.signals import extremes
 from bioreactors.transport.symbols import OfPosition
+
+# The bed for which the counts of cells were chosen: in m, and in its own volumes of air a second.
+_BENCH_HEIGHT, _BENCH_RADIUS, _BENCH_RENEWALS = 0.3, 0.025, 0.03
 
 
 def domain(inputs: PackedBedInputs, context: Context) -> Domain:
@@ -29,7 +33,7 @@ def domain(inputs: PackedBedInputs, context: Context) -> Domain:
 
 def axial_edges(inputs: PackedBedInputs) -> np.ndarray:
     """Graded to the inlet, where the feed takes up most of its vapour."""
-    cells = inputs.numerics.cells(_count(12, inputs.bed.height / 0.3))
+    cells = inputs.numerics.cells(_count(12, inputs.bed.height / _BENCH_HEIGHT))
     return inputs.bed.height * np.linspace(0, 1, cells + 1) ** 2
 
 
@@ -38,7 +42,10 @@ def radial_edges(inputs: PackedBedInputs) -> np.ndarray:
     if inputs.bed.flow_profile == "channelling":
         edges = from_the_walls(inputs, _along_the_layers(inputs))
     else:
-        cells = inputs.numerics.cells(_count(3, (outer - inner) / 0.025))
+        # More air steepens the profiles at the wall, and dries the bed inwards from there.
+        renewals = extremes(inputs.air.flow)[1] / (inputs.cross_section * inputs.bed.height)
+        size = max((outer - inner) / _BENCH_RADIUS, renewals / _BENCH_RENEWALS)
+        cells = inputs.numerics.cells(_count(3, size))
         edges = np.r_[inner, outer - (outer - inner) * np.linspace(1, 0, cells + 1)[1:] ** 2]
     if not inner:
         return edges
@@ -48,7 +55,7 @@ def radial_edges(inputs: PackedBedInputs) -> np.ndarray:
 
 
 def _count(cells: int, relative_size: float) -> int:
-    """Cells for a bed some times larger than a bench column, whose layers are no thicker."""
+    """Cells for a bed some times the size of the bench one, with layers that are no thicker."""
     return round(cells * max(relative_size, 1) ** 0.25)
 
 
@@ -78,7 +85,8 @@ def project(flow: Flow, values: np.ndarray, edges: np.ndarray, degree: int) -> O
     moments = np.zeros_like(radii)
     cells = np.searchsorted(edges[1:-1], flow.radii)
     for cell, nodes in enumerate(radii):
-        inside, weighty = cells == cell, nodes > 0
+        # A node on the axis has no weight, so the others stand in for it.
+        inside, weighty = cells == cell, nodes > 1e-12 * edges[-1]
         powers = [
             np.vander((each - nodes[0]) / np.ptp(nodes), weighty.sum())
             for each in (nodes[weighty], flow.radii[inside])

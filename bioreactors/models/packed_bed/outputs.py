@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
+from bioreactors.kinetics import positive_part
 from bioreactors.models.packed_bed.equations import Model
 from bioreactors.models.packed_bed.inputs import PackedBedInputs
 from bioreactors.models.packed_bed.state import SPECIES
 from bioreactors.transport.problem import Problem
 from bioreactors.transport.symbols import Expr
 
-_PICTURED = ("solid.temperature", "gas.oxygen", "solid.moisture", "product.rate")
+PICTURED = ("solid.temperature", "gas.oxygen", "solid.moisture", "product.rate")
 
 
 class Quantity(NamedTuple):
@@ -39,7 +40,12 @@ def quantities(model: Model) -> dict[str, Quantity]:
 
 def declare_outputs(problem: Problem, inputs: PackedBedInputs, model: Model) -> None:
     local, state, speed = quantities(model), model.state, model.air.speed
-    reductions = {"max": problem.maximum, "mean": problem.mean, "min": problem.minimum}
+    reductions = {
+        "max": problem.maximum,
+        "mean": problem.mean,
+        # At a front the polynomials dip between the nodes. True undershoots are reported apart.
+        "min": lambda expression: positive_part(problem.minimum(expression)),
+    }
     for name, kinds in {
         "solid.temperature": ("max", "mean", "min"),
         "gas.temperature": ("max", "mean"),
@@ -71,7 +77,7 @@ def declare_outputs(problem: Problem, inputs: PackedBedInputs, model: Model) -> 
         problem.output("membrane.supply", problem.integral(model.membrane_flux, "membrane"), "kg/s")
 
     for name, (_, expression, unit) in local.items():
-        problem.show(name, expression, unit, pictured=name in _PICTURED)
+        problem.show(name, expression, unit, pictured=name in PICTURED)
     problem.show("gas.velocity", speed, "m/s")
     for probe, place in inputs.probes.items():
         point = place.radius or inputs.radii[0], place.height

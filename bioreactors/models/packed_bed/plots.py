@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+import ufl
 
 from bioreactors.models.packed_bed.flow import Flow
 from bioreactors.models.packed_bed.inputs import PackedBedInputs
-from bioreactors.models.packed_bed.outputs import Quantity
+from bioreactors.models.packed_bed.outputs import PICTURED, Quantity
 from bioreactors.results import Curve, Plot, Table
 from bioreactors.transport.solution import Solution
 
 _HEIGHTS = np.array([0, 0.05, 0.25, 0.5, 1])  # of the bed's
 _MOMENTS = np.array([1 / 6, 1 / 3, 2 / 3, 1])  # of the run
-_ALONG, _ACROSS = 61, 31
+_ALONG, _ACROSS = 81, 41
 _OVERVIEW = {
     "temperature": {
         "solid, hottest": "solid.temperature_max",
@@ -47,15 +48,19 @@ def sections(
     frames = np.unique(np.abs(times[:, None] - times[-1] * _MOMENTS).argmin(axis=0))
     moments = {frame: "" if solution.is_steady else _clock(times[frame]) for frame in frames}
     centre = "At the membrane" if inner else "On the axis"
-    for label, expression, unit in quantities.values():
-        sampled = solution.sample(expression, np.array(positions), "domain")
-        histories, axial, radial = np.split(sampled, [len(heights), -_ACROSS], axis=1)
+    together = ufl.as_vector([each.expression for each in quantities.values()])
+    sampled = solution.sample(together, np.array(positions)).swapaxes(0, 1)
+    for (name, (label, _, unit)), values in zip(quantities.items(), sampled, strict=True):
+        histories, axial, radial = np.split(values, [len(heights), -_ACROSS], axis=1)
         if not solution.is_steady:
             pairs = zip(heights, histories.T, strict=True)
             curves = [Curve(f"{100 * z:.3g} cm up", times, history) for z, history in pairs]
             yield Plot("histories", centre, "time", "s", label, unit, curves)
         curves = [Curve(moment, along, axial[frame]) for frame, moment in moments.items()]
         yield Plot("axial_profiles", centre, "height", "m", label, unit, curves)
+        if name in PICTURED:
+            curves = [Curve("", along, axial[-1])]
+            yield Plot("final_profiles", centre, "height", "m", label, unit, curves)
         curves = [Curve(moment, across, radial[frame]) for frame, moment in moments.items()]
         yield Plot("radial_profiles", "Half-way up", "radius", "m", label, unit, curves)
 

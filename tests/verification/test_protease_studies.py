@@ -1,0 +1,49 @@
+"""The shipped studies of the protease bed."""
+
+import numpy as np
+import pytest
+
+from bioreactors import load, run
+
+HOURS, MEASURED = np.array([12, 20, 24, 36]), np.array([19700, 21778, 22860, 40000])
+
+
+def co2_and_its_integral(hours):
+    rate, seed, ceiling = 0.578, 6.8e-4, 0.214
+    crowding = 1 + seed / ceiling * np.expm1(rate * hours)
+    return seed * np.exp(rate * hours) / crowding - seed, ceiling / rate * np.log(crowding)
+
+
+def test_activity_of_a_logistic_culture(verify):
+    result = run(load("protease/activity"))
+    found = np.interp(HOURS * 3600, result.series["time"], result.series["product.activity_mean"])
+    exact = np.array([85438.84, 1267.7]) @ co2_and_its_integral(HOURS)
+    verify("Protease activity", found, exact, rel=1e-4, source="Luedeking-Piret, closed form")
+    assert found == pytest.approx([14634, 20899, 22032, 25293], rel=2e-3)
+    worst = result["measurements.activity.max_error"]
+    assert worst == pytest.approx(np.abs(exact - MEASURED).max(), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_fit_is_that_of_linear_least_squares(verify):
+    squares = np.linalg.lstsq(np.transpose(co2_and_its_integral(HOURS)), MEASURED)[1]
+    found = run(load("protease/activity_fit"))["fit.sse"]
+    verify("Protease fit", found, squares, rel=1e-3, source="Linear least squares")
+
+
+@pytest.mark.slow
+def test_the_four_designs(verify):
+    table = run(load("protease/designs")).table
+    found = table["product.activity_mean"]
+    verify(
+        "Protease designs", found, [2959, 2301, 2988, 2278], rel=0.01, source="Independent solution"
+    )
+
+
+@pytest.mark.slow
+def test_the_flow_sweep_spans_the_residence_times_of_the_thesis():
+    table = run(load("protease/sweep_flow", {"numerics.degree": 2})).table
+    assert table.get_in("time_scale.convection", "h") == pytest.approx(
+        [0.032, 0.008, 0.002], rel=1e-3
+    )
+    assert (np.diff(table["solid.temperature_max"]) < 0).all()
