@@ -15,7 +15,7 @@ type Rule = tuple[np.ndarray, np.ndarray]
 #: The degree of a Gauss rule; or the nodes, on the axis too; or None for the nodes off the axis.
 type Quadrature = int | Literal["nodes"] | None
 
-_AXIS_RADIUS = 1e-8  # of the mesh's size
+_AXIS_RADIUS = 1e-11  # of the mesh's size
 
 
 def for_integrals(domain: Domain, place: Place, degree: int, choice: Quadrature) -> Points:
