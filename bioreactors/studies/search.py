@@ -5,7 +5,7 @@ The size of those jumps is measured, and the difference steps are chosen to stan
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -20,6 +20,9 @@ _PROBE_SPACING = 2e-3
 _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 0.05
 # A sum of squares this near its least has the parameters within 0.01 of a standard error.
 _SETTLED = 1e-6
+# Along a flat valley a search could creep for ever. It ends when this many steps have together
+# gained less than this share of the variance of one measurement.
+_CREEPING_STEPS, _CREEPING_GAIN = 3, 0.005
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Minimum:
     position: np.ndarray
     residuals: np.ndarray
     converged: bool
+    #: Whether it lies in a valley along which nothing that matters is left to gain.
+    flat: bool = False
 
     @property
     def sse(self) -> float:
@@ -42,7 +47,7 @@ class Slopes:
 
 
 class _Stalled(Exception):
-    """The search's steps have become too short to tell anything through the noise."""
+    """The search's steps have become too short, or gain too little, to tell anything."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class Search:
         free = ~self.on_bound(rough.position, step)
         move = np.linalg.lstsq(slopes.jacobian[:, free], rough.residuals, rcond=10 * step**2)[0]
         gain = np.sum((slopes.jacobian[:, free] @ move) ** 2)
-        if not rough.converged or gain <= 10 * _SETTLED * rough.sse + 4 * noise**2:
+        if rough.flat or not rough.converged or gain <= 10 * _SETTLED * rough.sse + 4 * noise**2:
             return rough, slopes
         best = self._minimise(rough.position, step, central=True)
         return best, self._slopes(best.position, step, noise)
@@ -82,12 +87,19 @@ class Search:
         if not np.isfinite(best.sse):
             return best
 
+        gains: list[float] = []
+
         def residuals(shift: np.ndarray) -> np.ndarray:
             nonlocal best
             trial = Minimum(start + shift, self.evaluate([start + shift])[0], True)
             length = np.abs(trial.position - best.position).max()
             if trial.sse < best.sse:
+                gains.append(best.sse - trial.sse)
                 best = trial
+                slight = _CREEPING_GAIN * best.sse / len(best.residuals)
+                if len(gains) > _CREEPING_STEPS and sum(gains[-_CREEPING_STEPS:]) < slight:
+                    best = replace(best, flat=True)
+                    raise _Stalled
             elif 0 < length < step / 10:
                 raise _Stalled
             return trial.residuals / self.signal
