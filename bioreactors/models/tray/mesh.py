@@ -38,7 +38,10 @@ def tray_domain(inputs: TrayInputs, context: Context) -> Domain:
 
     along = _edges(length, first, _GROWTH_ALONG, numerics, longest)
     down = _edges(depth, min(_TOP_OF_BED, depth / 10), _GROWTH_DOWN, numerics)
-    up = _edges(air.height, layer, _GROWTH_UP, numerics)
+    # Films are driven by the air far above the surface, which then needs resolving too.
+    up = _edges(
+        air.height, layer, _GROWTH_UP, numerics, air.height / 4 if inputs.film else math.inf
+    )
     upwards = np.r_[depth - down[::-1], depth + up[1:]]
     if (cells := (len(along) - 1) * (len(upwards) - 1)) > inputs.limits.mesh_cells:
         message = f"the mesh has {cells:,} cells. Lower numerics.refinement, or raise this limit."
