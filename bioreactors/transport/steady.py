@@ -12,6 +12,8 @@ _CHANGE_A_STEP = 0.3  # of each unknown's size
 _MOST_STEPS = 600
 _BOUNDLESS = 1e14  # times its first size
 _LONGEST_STEP = 1e13  # seconds
+_ROUNDING = 1e-14  # the change that it causes in the quickest time
+_NUDGE = 1e-4
 
 
 def steady_state(newton: Newton, start: State, tolerance: float) -> State:
@@ -25,8 +27,9 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
     stage = Stage(start, stored, stored)
     newton.rescale(start)
     first_sizes = newton.sizes
+    quickest = _quickest_time(newton, start)
     # The first step is taken whatever it does, and a long one would turn a growing seed negative.
-    length, trouble = 0.01 * _quickest_time(newton, start), "it keeps changing"
+    length, trouble = 0.01 * quickest, "it keeps changing"
     for _ in range(_MOST_STEPS):
         values = stage.state.values
         try:
@@ -42,6 +45,7 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
         if change > 3 * _CHANGE_A_STEP and stage.state is not start:
             length *= factor
             continue
+        is_at_rest = change < min(_ROUNDING * length / quickest, 1e-6)
         stage, length = trial, min(length * max(factor, 0.5), _LONGEST_STEP)
         newton.rescale(stage.state)
         if newton.norm(newton.sizes**2 / first_sizes) > _BOUNDLESS:
@@ -49,7 +53,7 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
             break
         if change < 1e-2 and (final := _finish(newton, stage, tolerance)):
             return final
-        if change < tolerance and length == _LONGEST_STEP:
+        if is_at_rest or (change < tolerance and length == _LONGEST_STEP):
             return stage.state  # a closed system: only its history fixes the state
     raise SolveError(
         f'No steady state was found: {trouble}. Run with time.mode = "transient" to see why.'
@@ -57,13 +61,24 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
 
 
 def _finish(newton: Newton, stage: Stage, tolerance: float) -> State | None:
-    """The steady state, if there is one close by."""
+    """The steady state, if there is just one close by."""
     values = stage.state.values
     with suppress(NotConverged):
         final = newton.solve(Equation(None, 0.0, values, stage.stored), values, tolerance).state
-        if newton.norm(final.values - values) < 1e-2:
+        if newton.norm(final.values - values) < 1e-2 and _is_isolated(
+            newton, final, stage, tolerance
+        ):
             return final
     return None
+
+
+def _is_isolated(newton: Newton, state: State, stage: Stage, tolerance: float) -> bool:
+    """A closed system has a steady state for every amount, and rounding would choose among them."""
+    with suppress(NotConverged):
+        equation = Equation(None, 0.0, state.values, stage.stored)
+        again = newton.solve(equation, state.values * (1 + _NUDGE), tolerance, renewals=0).state
+        return newton.norm(again.values - state.values) < 1e-3 * _NUDGE
+    return True
 
 
 def _quickest_time(newton: Newton, state: State) -> float:

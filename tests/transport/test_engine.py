@@ -286,3 +286,14 @@ def test_steady_state_of_a_seeded_chemostat_is_not_negative():
     problem.conserve(x, storage=x, source=growth - 0.2 * x)
     problem.output("x", x, "1")
     assert solve(problem).result()["x"] == pytest.approx(4.9)
+
+
+def test_rounding_does_not_choose_the_amount_in_a_closed_system():
+    problem = line(40, 4, regions=HALVES)
+    a = problem.field("a", initial=1, scale=1, on="a")
+    b = problem.field("b", initial=1, scale=1, on="b")
+    for field in (a, b):
+        problem.conserve(field, storage=field, flux=-grad(field))
+    problem.fix(b, interface("a", "b"), 3 * a, supplied_by=a)
+    problem.output("a", problem.mean(a), "1")
+    assert solve(problem).result()["a"] == pytest.approx(0.5, rel=1e-6)
