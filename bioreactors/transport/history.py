@@ -46,7 +46,9 @@ class Recorder:
                 self.history.events[name] = self.history.rows[0]
                 self.history.stopped |= stops
 
-    def record(self, step: Step, sample_times: np.ndarray, frame_times: np.ndarray) -> None:
+    def record(
+        self, step: Step, sample_times: np.ndarray, frame_times: np.ndarray, breaks: list[float]
+    ) -> None:
         history, end = self.history, step.end
         for time, name in sorted(self._crossings(step)):
             if time <= end:
@@ -58,8 +60,8 @@ class Recorder:
             self._keep(step.at(time), np.abs(frame_times - time).min() <= 1e-12 * time)
         if history.stopped:
             self.close(step.at(end))
-        # The layers of the first instants are thinner than any mesh, and reach no output.
-        if len(history.rows) > 1:
+        # The layers of the first instants after a jump are thinner than any mesh, and reach no row.
+        if history.rows[-1][0] > max((each for each in breaks if each < end), default=0.0):
             self._note_extremes(step.at(end))
 
     def close(self, state: State) -> None:

@@ -59,7 +59,7 @@ def _transient(solution: Solution, stepper: Stepper, time: Time, context: Contex
     try:
         with context.stop.watched():
             for step in () if history.stopped else stepper.march(state, end, breaks):
-                recorder.record(step, samples, frames)
+                recorder.record(step, samples, frames, breaks)
                 state = step.after
                 if history.stopped:
                     break
@@ -106,7 +106,7 @@ def _periodic(solution: Solution, stepper: Stepper, time: Time, context: Context
     references = recorder.observe(replace(steady, values=totals))
     integrals = np.zeros(len(references))
     for step in stepper.march(state, period, breaks):
-        recorder.record(step, samples, frames)
+        recorder.record(step, samples, frames, breaks)
         integrals += _integral(recorder, step)
     solution.extras = {"period": Value(period, "s"), "periods": Value(count)}
     for (name, output), mean, reference in zip(
