@@ -6,7 +6,7 @@ An inlet of this kind has the developed profile, and its rate is exact on any me
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import basix.ufl
@@ -28,7 +28,7 @@ _FLAT = 1e-9  # for a mesh of size 1
 
 @dataclass(frozen=True)
 class Opening:
-    """Boundaries with either a `pressure` or an inward `rate`, in m³/s for each metre left out."""
+    """Boundaries with a `pressure` or an inward `rate`. A missing axis counts as 1 m long."""
 
     boundaries: Sequence[str]
     pressure: float | None = None
@@ -44,7 +44,7 @@ class Flow:
     pressures: dict[str, float]
     rates: dict[str, float]
     #: Superficial, in m/s. Darcy's law has none of its own: it follows from the pressure.
-    velocity: dolfinx.fem.Function | None = field(default=None)
+    velocity: dolfinx.fem.Function | None = None
 
 
 def darcy(
@@ -68,8 +68,7 @@ def darcy(
     loads = [matrix @ lift for lift in lifts]
     states = [lift - part for lift, part in zip(lifts, _solve(matrix, held, loads), strict=True)]
     to_rate = unit / viscosity * _measure(domain) / domain.scale**2
-    state, *summary = _combined(openings, states, to_rate * _products(loads, states))
-    return Flow(_function(space, state), *summary)
+    return _combined(space, openings, states, to_rate * _products(loads, states))
 
 
 def stokes_brinkman(
@@ -78,7 +77,7 @@ def stokes_brinkman(
     permeabilities: Mapping[str, np.ndarray | None],
     openings: Mapping[str, Opening],
     degree: int,
-    slips: Mapping[str, Sequence[str]] = {},
+    slips: Mapping[str, Sequence[str]],
 ) -> Flow:
     """Flow through the regions named, which are free fluid where the permeability is None.
 
@@ -97,10 +96,15 @@ def stokes_brinkman(
     # The unknown velocity is that of a unit viscosity on the mesh as it is stored.
     to_speed = domain.scale / viscosity
     conductances = to_speed * _measure(domain) / domain.scale * _products(loads, states)
-    state, *summary = _combined(openings, states, conductances)
-    velocity, pressure = (part.collapse() for part in _function(space, state).split())
+    mixed = _combined(space, openings, states, conductances)
+    # Not `collapse`, which swaps nodes on the edges of cubic elements in DOLFINx 0.11.
+    velocity, pressure = (
+        dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, e)) for e in elements
+    )
+    for function, part in zip((velocity, pressure), mixed.pressure.split(), strict=True):
+        function.interpolate(part)
     velocity.x.array[:] *= to_speed
-    return Flow(pressure, *summary, velocity)
+    return replace(mixed, pressure=pressure, velocity=velocity)
 
 
 def _stokes_form(
@@ -181,8 +185,8 @@ def _solve(matrix: PETSc.Mat, held: np.ndarray, loads: list[PETSc.Vec]) -> list[
 
 
 def _combined(
-    openings: Mapping[str, Opening], states: list[PETSc.Vec], conductances: np.ndarray
-) -> tuple[np.ndarray, float, dict[str, float], dict[str, float]]:
+    space: Any, openings: Mapping[str, Opening], states: list[PETSc.Vec], conductances: np.ndarray
+) -> Flow:
     """From the states and the inward rates that a unit pressure on each opening causes."""
     given = np.array([np.nan if o.pressure is None else o.pressure for o in openings.values()])
     lowest, free = float(np.nanmin(given)), np.isnan(given)
@@ -192,8 +196,8 @@ def _combined(
     if free.any() and np.linalg.eigvalsh(coupling).min() <= 1e-14 * np.abs(conductances).max():
         raise InputError("no path leads from an opening with a rate to one with a pressure.")
     pressures[free] = np.linalg.solve(coupling, wanted[free])
-    return (
-        pressures @ np.array([state.array_r for state in states]),
+    return Flow(
+        _function(space, pressures @ np.array([state.array_r for state in states])),
         lowest,
         dict(zip(openings, (pressures + lowest).tolist(), strict=True)),
         dict(zip(openings, (conductances @ pressures).tolist(), strict=True)),

@@ -11,7 +11,7 @@ from bioreactors.errors import InputError
 _BASES = {
     "[mass]": "kg",
     "[substance]": "mol",
-    "[activity]": "U",
+    "[enzyme_activity]": "U",
     "[current]": "A",
     "[luminosity]": "cd",
     "[length]": "m",
@@ -35,13 +35,16 @@ class Dimension:
     def __pow__(self, exponent: float) -> "Dimension":
         return _rounded([power * exponent for power in self.powers])
 
+    def power(self, base: str) -> float:
+        return self.powers[list(_BASES.values()).index(base)]
+
     @property
     def unit(self) -> str:
         """The SI unit, such as `kg/(m^3 s)` or `W/(m K)`."""
         if self == dimension("Pa"):
             return "Pa"
         powers = dict(zip(_BASES.values(), self.powers, strict=True))
-        name = {-2: "J", -3: "W"}.get(powers["s"], "")  # type: ignore[call-overload]
+        name = {-2.0: "J", -3.0: "W"}.get(powers["s"], "")
         if name and (powers["kg"], powers["m"]) in {(0, 2), *((1, m) for m in range(-1, 3))}:
             rest = (self / dimension(name)).powers
             powers = {name: 1, **dict(zip(_BASES.values(), rest, strict=True))}
@@ -105,7 +108,7 @@ class Quantity:
     @classmethod
     def of(cls, number: units.Written) -> "Quantity":
         is_temperature = number.unit == "K" and number > _WIDEST_DIFFERENCE
-        is_bare_zero = number == 0 and number.unit == "1"
+        is_bare_zero = number == 0 and not units.split(number.text)[1]
         return cls(float(number), dimension(number.unit), is_temperature, False, is_bare_zero)
 
     @property

@@ -52,7 +52,7 @@ def where(sign: str, left: Any, right: Any, then: Any = 1.0, otherwise: Any = 0.
 
 
 def power(base: Any, exponent: Any) -> Any:
-    """A root of something that varies goes on below zero as an odd function.
+    """A root of something that varies is zero where that is negative.
 
     A time step may leave a concentration slightly negative, where a true root would end the run.
     """
@@ -62,7 +62,7 @@ def power(base: Any, exponent: Any) -> Any:
         return base**exponent
     if exponent.is_integer():
         return base ** int(exponent)
-    return where("<", base, 0.0, -1.0, 1.0) * abs(base) ** exponent
+    return kinetics.positive_part(base) ** exponent
 
 
 def _elementary(numeric: Any, symbolic: str) -> Function:

@@ -156,7 +156,8 @@ class _Parser:
         self._advance()
         if self._word != "(":
             return Node("name", start, self._previous_end, word=word)
-        opening, arguments = self._start, []
+        opening = self._start
+        arguments: list[Node] = []
         self._descend()
         while self._word != ")" or arguments:
             arguments.append(self._chain(0))

@@ -1,4 +1,4 @@
-"""A linear field that a model needs before it runs, on the engine's own quadrature."""
+"""A linear problem that a model must solve before it runs, on the engine's own quadrature."""
 
 from contextlib import closing
 
@@ -13,8 +13,11 @@ from bioreactors.transport.system import System
 _TOLERANCE = 1e-8
 
 
-def solve_linear(problem: Problem, field: Expr) -> dolfinx.fem.Function:
-    """A field of a steady, linear problem, for other problems to use. Zero beyond its regions."""
+def solve_linear(problem: Problem, *unknowns: Expr) -> list[Expr]:
+    """Unknowns of a steady, linear problem, as data for other problems.
+
+    A field becomes a function that is zero beyond its regions, and a well-mixed unknown a number.
+    """
     system = System(problem)
     with closing(system.layout) as layout, closing(Newton(system)) as newton:
         start = system.initial_state()
@@ -24,7 +27,12 @@ def solve_linear(problem: Problem, field: Expr) -> dolfinx.fem.Function:
             values = newton.solve(equation, start.values, _TOLERANCE).state.values
         except NotConverged as failure:
             raise SolveError(f"A linear solve failed: {failure}.") from None
-    indices = layout.indices[problem.meanings[field].unknown]
-    function = dolfinx.fem.Function(layout.space)
-    function.x.array[indices >= 0] = values[indices[indices >= 0]]
-    return function
+    found: list[Expr] = []
+    for unknown in (problem.meanings[each].unknown for each in unknowns):
+        indices = layout.indices[unknown]
+        if unknown.kind == "field":
+            found.append(function := dolfinx.fem.Function(layout.space))
+            function.x.array[indices >= 0] = values[indices[indices >= 0]]
+        else:
+            found.append(float(values[indices[0]]))
+    return found

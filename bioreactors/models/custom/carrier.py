@@ -17,7 +17,7 @@ from bioreactors.transport.quadrature import measure
 from bioreactors.transport.symbols import Expr
 
 # An opening is so much easier to cross than the domain that the correction vanishes there.
-_OPENNESS = 1e7
+_OPENNESS = 1e4
 
 
 @dataclass(frozen=True)
@@ -85,46 +85,49 @@ def conservative_carrier(
     velocity has no divergence against those very test functions, at those very quadrature points.
     So the gradient of a small potential is taken off, which the same engine finds.
     """
-    domain, regions, solved = like.domain, world.names.flow_regions, computed.flow
-    viscosity, width = world.value(flow.viscosity), domain.scale
-    raw, mobilities = {}, {}
-    for region in regions:
-        permeability = world.permeability(region)
-        mobilities[region] = (
-            min(
-                width**2 / 100,
-                np.inf if permeability is None else float(np.diag(permeability).min()),
-            )
-            / viscosity
-        )
-        raw[region] = solved.velocity
-        if solved.velocity is None and permeability is not None:
-            raw[region] = -ufl.as_matrix((permeability / viscosity).tolist()) * ufl.grad(
-                solved.pressure
-            )
-
-    # A Stokes velocity has the exact rate already where one is given, and that must not change.
-    openness = {
-        name: _OPENNESS * (solved.velocity is None or law.pressure is not None)
-        for name, law in flow.boundaries.items()
+    solved, viscosity = computed.flow, world.value(flow.viscosity)
+    parts = {
+        region: _uncorrected(solved, world.permeability(region), viscosity, like.domain.scale)
+        for region in world.names.flow_regions
+    }
+    problem = Problem(like.domain, like.degree, like.quadrature)
+    drop = float(np.ptp(list(solved.pressures.values()))) or 1.0
+    potential = problem.field("the flow", initial=0.0, scale=drop, on=list(parts))
+    # Beyond an opening the potential is zero, or floats so as to keep the rate that is given.
+    levels = {
+        name: problem.mixed(f"the flow at {name}", initial=0.0, scale=drop)
+        for name in solved.rates
+        if flow.boundaries[name].pressure is None
     }
 
-    def corrected(potential: Expr) -> Carrier:
-        velocities = {r: raw[r] - mobilities[r] * ufl.grad(potential) for r in regions}
-        outflows = {
-            patch: ufl.dot(raw[patch.region], like.normal)
-            + openness[name] * mobilities[patch.region] / width * potential
-            for patch, name in computed.openings.items()
-        }
-        nets = {patch: -solved.rates[name] for patch, name in computed.openings.items()}
-        return Carrier(velocities, outflows, nets)
+    def corrected(potential: Expr, levels: dict[str, Expr]) -> Carrier:
+        carrier = Carrier({r: u - ease * ufl.grad(potential) for r, (u, ease) in parts.items()})
+        for patch, name in computed.openings.items():
+            velocity, ease = parts[patch.region]
+            leak = _OPENNESS * ease / like.domain.scale * (potential - levels.get(name, 0.0))
+            carrier.outflows[patch] = ufl.dot(velocity, like.normal) + leak
+            carrier.net_outflows[patch] = -solved.rates[name]
+        return carrier
 
-    problem = Problem(domain, like.degree, like.quadrature)
-    drop = float(np.ptp(list(solved.pressures.values())))
-    potential = problem.field("the flow", initial=0.0, scale=drop or 1.0, on=list(regions))
-    carrier = corrected(potential)
-    for region, velocity in carrier.velocities.items():
+    trial = corrected(potential, levels)
+    for region, velocity in trial.velocities.items():
         problem.conserve(potential, flux=velocity, on=[region])
-    for patch, outflow in carrier.outflows.items():
-        problem.influx(potential, patch.place, -outflow)
-    return corrected(solve_linear(problem, potential))
+    for patch, name in computed.openings.items():
+        problem.influx(potential, patch.place, -trial.outflows[patch])
+        if name in levels:
+            problem.influx(levels[name], patch.place, trial.outflows[patch])
+    for name, level in levels.items():
+        problem.conserve(level, source=solved.rates[name])
+    found, *numbers = solve_linear(problem, potential, *levels.values())
+    return corrected(found, dict(zip(levels, numbers, strict=True)))
+
+
+def _uncorrected(
+    solved: creeping.Flow, permeability: np.ndarray | None, viscosity: float, size: float
+) -> tuple[Expr, float]:
+    """The velocity in a region, and how easily a correction passes through it."""
+    if solved.velocity is None and permeability is not None:
+        mobility = ufl.as_matrix((permeability / viscosity).tolist())
+        return -mobility * ufl.grad(solved.pressure), float(np.diag(permeability).min()) / viscosity
+    # Everywhere alike, since a tight bed beside free fluid would leave the potential to rounding.
+    return solved.velocity, size**2 / viscosity

@@ -35,29 +35,25 @@ def upscale(names: Names, context: Context) -> Upscaled:
     for name, cell in inputs.cells.items():
         with blamed(f"cells.{name}"):
             if name in solutes and cell.fluid:
-                diffusivity = cell.fluid.diffusivity
-                length = closure.extent(cell.geometry, context, inputs.limits)[0]
-                phases = [
-                    each and each.material(diffusivity, length)
-                    for each in (cell.biofilm, cell.solid)
-                ]
-                medium = Medium(*phases)
-                solved = closure.diffusion(cell, medium, context, limits=inputs.limits)
-                found.diffusivities[name] = _kept(
-                    found, names, name, solved, "effective_diffusivity", diffusivity
-                )
-                shares = solved.fractions
-                capacity = sum(
-                    shares.get(k, 0) * each.capacity for k, each in medium.materials.items()
-                )
-                found.capacities[name] = capacity
-                found.values[f"{name}.capacity"] = Value(capacity)
+                _diffuse(found, names, name, cell.fluid.diffusivity, context)
             if name in beds:
                 solved = closure.permeability(cell, context, inputs.limits)
                 found.permeabilities[name] = _kept(found, names, name, solved, "permeability", 1.0)
                 if np.linalg.eigvalsh(found.permeabilities[name]).min() <= 0:
                     raise InputError("lets no fluid through along some axis of the geometry.")
     return found
+
+
+def _diffuse(found: Upscaled, names: Names, name: str, fluid: float, context: Context) -> None:
+    """`fluid` is the solute's diffusivity in the fluid."""
+    cell, limits = names.inputs.cells[name], names.inputs.limits
+    length = closure.extent(cell.geometry, context, limits)[0]
+    medium = Medium(*(p.material(fluid, length) if p else None for p in (cell.biofilm, cell.solid)))
+    solved = closure.diffusion(cell, medium, context, limits=limits)
+    found.diffusivities[name] = _kept(found, names, name, solved, "effective_diffusivity", fluid)
+    held = [solved.fractions.get(key, 0) * each.capacity for key, each in medium.materials.items()]
+    found.capacities[name] = sum(held)
+    found.values[f"{name}.capacity"] = Value(sum(held))
 
 
 def _kept(

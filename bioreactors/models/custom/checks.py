@@ -3,7 +3,7 @@
 from typing import Any
 
 from bioreactors.errors import InputError, suggestion
-from bioreactors.formulas.dimensions import PLAIN, Dimension, dimension
+from bioreactors.formulas.dimensions import dimension
 from bioreactors.models.custom.checker import Checker, Sign
 from bioreactors.models.custom.geometry import VESSEL, Geometry, Outline
 from bioreactors.models.custom.inputs import TEMPERATURE, CustomInputs
@@ -38,7 +38,7 @@ def check(inputs: CustomInputs, outline: Outline) -> Checker:
         if not checker.expect(f"events.{name}.when", event.when, None).is_condition:
             message = 'must be a condition, such as "mean(glucose) < 1[g/L]".'
             raise InputError(message, f"events.{name}.when")
-    for name in set(inputs.parameters) - checker.used:
+    for name in [name for name in inputs.parameters if name not in checker.used]:
         with at(f"parameters.{name}"):
             home = names.shared_home(names.uses(name))
             checker.world.scope(*home[:1]).quantity(inputs.parameters[name])
@@ -55,10 +55,8 @@ def _geometry(checker: Checker, geometry: Geometry) -> None:
         raise InputError("must be less than the radius.", "geometry.inner_radius")
     spanned = {"planar": 0, "axisymmetric": 1, "spherical": 2}[outline.symmetry]
     for size, missing in (("area", 2), ("depth", 1)):
-        if getattr(geometry, size) is not None and outline.dimension not in (
-            None,
-            3 - spanned - missing,
-        ):
+        fits = outline.dimension in (None, 3 - spanned - missing)
+        if getattr(geometry, size) is not None and not fits:
             raise InputError("does not apply to this geometry. Leave it out.", f"geometry.{size}")
 
 
@@ -66,7 +64,7 @@ def _level(checker: Checker, name: str, key: str, value: Any, *regions: str, **r
     """Check something that is a value of the field itself."""
     wanted = checker.names.dimensions.get(name)
     why = f" like the initial {name}" * (name != TEMPERATURE)
-    sign: Sign = "positive" if name == TEMPERATURE else "any"
+    sign: Sign = "positive" if name == TEMPERATURE else "non-negative"
     quantity = checker.expect(key, value, wanted, *regions, sign=sign, why=why, **rules)
     if name == TEMPERATURE and quantity.level > 1.5:
         raise InputError("adds two temperatures. Write the difference in K, as in 5[K].", key)
@@ -82,7 +80,9 @@ def _initial(checker: Checker, name: str, field: Field) -> None:
         quantity = _level(checker, name, *entry, free="position")
         if not quantity.is_bare_zero:
             names.dimensions[name] = quantity.dimension
-    names.dimensions.setdefault(name, PLAIN)
+    if name not in names.dimensions:
+        message = 'needs a unit even if it is zero, such as "0 g/L", or "0 %" for a plain number.'
+        raise InputError(message, key)
 
 
 def _vessel(checker: Checker) -> None:
@@ -120,10 +120,8 @@ def _flow(checker: Checker, flow: Flow) -> None:
             raise InputError(f"needs one entry for each of {', '.join(outline.coordinates)}.", key)
         for place, part in leaves(value, key):
             checker.expect(place, part, "m/s", region, free="time and position")
-    is_darcy = flow.law == "darcy"
-    for key, value, region in checker.by_region(
-        "flow.permeability", flow.permeability, home, is_darcy
-    ):
+    beds = checker.by_region("flow.permeability", flow.permeability, home, flow.law == "darcy")
+    for key, value, region in beds:
         if not checker.names.cell_behind(value, region):
             checker.tensor(key, value, "m^2", region, sign="positive", free="nothing")
     checker.expect("flow.viscosity", flow.viscosity, "Pa s", sign="positive", free="nothing")
@@ -152,7 +150,7 @@ def _reaction(checker: Checker, name: str, reaction: Reaction) -> None:
     for region in home:
         rate = checker.expect(f"{key}.rate", reaction.rate, None, region)
         for field, (part, value) in shares.items():
-            if region not in names.home(field) and field != TEMPERATURE:
+            if region not in names.home(field):
                 message = f"{field} does not live in {region}, where the reaction runs."
                 raise InputError(message, f"{key}.{part}")
             share = checker.expect(f"{key}.{part}", value, None, region)
@@ -161,11 +159,9 @@ def _reaction(checker: Checker, name: str, reaction: Reaction) -> None:
                 continue
             # A rate that is not per volume and time is the likelier fault.
             lacking = made / rate.dimension / share.dimension
-            if lacking.powers[-3:-1] != (0, 0) and field != TEMPERATURE:
-                why = f" to change {field}"
-                checker.expect(
-                    f"{key}.rate", reaction.rate, made / share.dimension, region, why=why
-                )
+            if (lacking.power("m") or lacking.power("s")) and field != TEMPERATURE:
+                wanted, why = made / share.dimension, f" to change {field}"
+                checker.expect(f"{key}.rate", reaction.rate, wanted, region, why=why)
             why = f", since the rate is {rate.dimension} and {field} changes {made}"
             checker.expect(f"{key}.{part}", value, made / rate.dimension, region, why=why)
 
@@ -175,9 +171,8 @@ def _coefficients(checker: Checker, name: str, field: Field) -> None:
     home = names.home(name)
     spatial = tuple(region for region in home if region != VESSEL)
     capacity, conduction = (f"{table}.{key}" for key in field.KEYS)
-    for key, value, region in checker.by_region(
-        capacity, field.capacity, home if is_heat else spatial, is_heat
-    ):
+    holding = home if is_heat else spatial
+    for key, value, region in checker.by_region(capacity, field.capacity, holding, is_heat):
         checker.expect(key, value, "J/(m^3 K)" if is_heat else "1", region, sign="positive")
     if is_heat and spatial and field.conduction is None:
         raise InputError('is required, such as "0.6 W/(m K)".', conduction)
@@ -185,9 +180,8 @@ def _coefficients(checker: Checker, name: str, field: Field) -> None:
         if not is_heat and (cell := names.cell_behind(value, region)):
             _cell_has_a_solute(checker.inputs, cell)
         else:
-            checker.tensor(
-                key, value, "W/(m K)" if is_heat else "m^2/s", region, sign="non-negative"
-            )
+            unit = "W/(m K)" if is_heat else "m^2/s"
+            checker.tensor(key, value, unit, region, sign="non-negative")
     made = amount(names, name) / dimension("m^3 s")
     for key, value, region in checker.by_region(f"{table}.source", field.source, home, False):
         checker.expect(key, value, made, region)
@@ -213,11 +207,13 @@ def _cell_has_a_solute(inputs: CustomInputs, name: str) -> None:
 def _surfaces(checker: Checker, name: str, field: Field) -> None:
     names, table = checker.names, checker.inputs.key(name)
     home, flux = names.home(name), amount(names, name) / dimension("m^2 s")
-    film: Dimension = flux / names.dimensions[name]
+    film = flux / names.dimensions[name]
     spatial = tuple(region for region in home if region != VESSEL)
 
     def exchange(key: str, law: Any, *regions: str) -> None:
         checker.expect(f"{key}.flux", law.flux, flux, *regions)
+        if name == TEMPERATURE and law.partition not in (None, 1):
+            raise InputError("does not apply to a temperature. Leave it out.", f"{key}.partition")
         checker.expect(f"{key}.partition", law.partition, "1", *regions, sign="positive")
         value = law.film_coefficient
         checker.expect(f"{key}.film_coefficient", value, film, *regions, sign="non-negative")

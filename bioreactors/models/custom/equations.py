@@ -6,11 +6,12 @@ from typing import Any
 
 import ufl
 
-from bioreactors.errors import InputError, blamed
+from bioreactors.errors import InputError
 from bioreactors.formulas.functions import where
 from bioreactors.kinetics import positive_part
 from bioreactors.models.custom.geometry import VESSEL
 from bioreactors.models.custom.inputs import TEMPERATURE
+from bioreactors.models.custom.names import at
 from bioreactors.models.custom.patches import Patch
 from bioreactors.models.custom.reductions import amount
 from bioreactors.models.custom.sections import Boundary, Interface, Vessel
@@ -42,7 +43,7 @@ class Equation:
         if world.inputs.vessel and VESSEL in self.symbols:
             self._in_vessel(world.inputs.vessel)
         if self._fluxes:
-            with blamed(world.inputs.key(name)):
+            with at(world.inputs.key(name)):
                 self._on_boundaries()
                 self._between_regions()
         self.problem.balance(name, self._stored, self._gains, amount(world.names, name).unit)
@@ -102,19 +103,26 @@ class Equation:
     def _on_boundaries(self) -> None:
         mesh, laws, vessel = self.world.mesh, self.section.boundaries, self.world.inputs.vessel
         bathed = vessel.touches if vessel and VESSEL in self.symbols else []
-        for name in laws:
-            if not mesh.on(name, self.regions):
+        for boundary, law in laws.items():
+            patches, key = mesh.on(boundary, self.regions), f"boundaries.{boundary}"
+            if not patches:
                 message = f"does not touch {' or '.join(self.regions)}, where {self.name} lives."
-                raise InputError(message, f"boundaries.{name}")
+                raise InputError(message, key)
+            if law.inflow is not None and not {*patches} & {*self.world.carrier.outflows}:
+                raise InputError("needs an opening of the flow, but this is a wall.", key)
         for patch in [patch for patch in mesh.patches if patch.region in self.regions]:
             name = mesh.narrowest(patch, [*laws, *bathed])
-            if name is None:
-                if patch in self.world.carrier.outflows:
-                    self._admit(patch, self._carried_in(patch, None), "flow")
-            elif patch in mesh.on(name, self.regions):
-                self.active += [name] * (name not in self.active)
-                with blamed(f"boundaries.{name}"):
-                    self._apply(patch, name, laws[name]) if name in laws else self._bathe(patch)
+            if name is None and patch in self.world.carrier.outflows:
+                self._admit(patch, self._carried_in(patch, None), "flow")
+            if name is None or patch not in mesh.on(name, self.regions):
+                continue
+            if name not in self.active:
+                self.active.append(name)
+            if name in laws:
+                with at(f"{self.world.inputs.key(self.name)}.boundaries.{name}"):
+                    self._apply(patch, name, laws[name])
+            else:
+                self._bathe(patch)
 
     def _apply(self, patch: Patch, boundary: str, law: Boundary) -> None:
         field = self.symbols[patch.region]
@@ -125,15 +133,6 @@ class Equation:
         if law.value is not None:
             self._count(patch, self.problem.fix(field, patch.place, value(law.value)), boundary)
             return
-        if (
-            law.inflow is not None
-            and patch not in self.world.carrier.outflows
-            and not any(
-                each in self.world.carrier.outflows
-                for each in self.world.mesh.on(boundary, self.regions)
-            )
-        ):
-            raise InputError("needs an opening of the flow, but this is a wall.", "inflow")
         flux = value(law.flux) + self._carried_in(patch, value(law.inflow, None))
         if law.outside is not None:
             gap = value(law.outside) - field / value(law.partition, 1.0)

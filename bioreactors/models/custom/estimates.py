@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bioreactors.models.custom.cells import Upscaled
-from bioreactors.models.custom.geometry import VESSEL
+from bioreactors.models.custom.geometry import SURFACE, VESSEL
 from bioreactors.models.custom.inputs import TEMPERATURE
 from bioreactors.models.custom.materials import Materials
 from bioreactors.models.custom.names import SPEED, TIME, VOLUME, Names
@@ -29,7 +29,7 @@ class Estimates(Materials):
         self._shuffled = np.random.default_rng(0).permutation(np.linspace(0, 1, SAMPLES))
         self.typical = dict.fromkeys(names.fields, 0.0)
         #: For each field, the smallest size that time steps must resolve.
-        self.scales = {}
+        self.scales: dict[str, float] = {}
         for name in names.fields:
             self.typical[name] = self._largest(self._initial(name))
         for name in names.fields:
@@ -75,18 +75,15 @@ class Estimates(Materials):
         ease = sizes.min() ** 2 / 12 if permeability is None else permeability.max()
         speeds = [np.ptp(pressures) * ease / self.value(flow.viscosity) / sizes.max()]
         speeds += [abs(self.value(each.velocity)) for each in openings]
-        section = (
-            self.copies
-            * np.prod(sizes)
-            / sizes.max()
-            * (np.pi * sizes[0]) ** (geometry.shape == "cylinder")
-        )
+        section = self.copies * np.prod(sizes) / sizes.max()
+        if geometry.shape == "cylinder":
+            section *= np.pi * sizes[0]
         speeds += [abs(self.value(each.rate)) / section for each in openings]
-        ends = (
-            [] if geometry.mesh else [{*sides} & {*flow.boundaries} for _, *sides in geometry.axes]
-        )
-        is_open = [any(not flow.boundaries[b].slip for b in each) for each in ends]
-        return [factor * max(speeds) * is_along for is_along in is_open or [True] * len(sizes)]
+        opened = {name for name, each in flow.boundaries.items() if not each.slip}
+        is_along = [True] * len(sizes)
+        if geometry.shape and SURFACE not in opened:
+            is_along = [low in opened or high in opened for _, low, high in geometry.axes]
+        return [factor * max(speeds) * each for each in is_along]
 
     def diffusivities(self, region: str) -> Iterator[tuple[str, float, float]]:
         """For each field that spreads there: its name, its lowest coefficient and its capacity."""

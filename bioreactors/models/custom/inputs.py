@@ -17,13 +17,17 @@ from bioreactors.models.custom.sections import (
     Vessel,
 )
 from bioreactors.models.custom.values import Formula, Varying
-from bioreactors.schema import Inputs, Name, setting
+from bioreactors.schema import Inputs, Name, Tolerance, setting
 from bioreactors.transport.inputs import Numerics, Time
 
 TEMPERATURE = "temperature"
 
 
 class CustomNumerics(Numerics):
+    # Tighter than elsewhere: the errors of the steps add up in a front that travels.
+    tolerance: Tolerance = setting(
+        1e-6, "Error allowed in a time step, relative to the size of each field."
+    )
     estimate_error: bool = setting(
         True, "Solve again one degree lower, to give each result an error. Studies never do."
     )

@@ -129,19 +129,20 @@ def _cell_sizes(estimates: Estimates, region: str, axis: int, length: float) -> 
                 spread = math.sqrt(reach * extent[along])
                 layers.append(2 * reach if along == axis else spread / 4)
                 fronts += [spread / 2] * (along == axis)
-    flow = estimates.inputs.flow
-    if flow and flow.law == "stokes_brinkman" and estimates.permeability(region) is not None:
-        layers.append(math.sqrt(np.diag(estimates.permeability(region)).min()))
-    if layers and min(layers) == 0:  # without diffusion, no layer forms at the ends
-        layers = [each for each in layers if each]
-    thinnest = np.clip(length / min(layers), cells.ends, cells.thinnest)
-    widest = length / max(min(fronts), length / cells.widest_in_a_flow)
-    # In coarse steps, so that a fit does not see the mesh change with every trial.
-    counts = [
-        base * 2 ** (math.ceil(2 * math.log2(count / base) - 1e-9) / 2)
-        for count, base in ((thinnest, cells.ends), (widest, cells.widest))
+    flow, permeability = estimates.inputs.flow, estimates.permeability(region)
+    if flow and flow.law == "stokes_brinkman" and permeability is not None:
+        layers.append(math.sqrt(np.diag(permeability).min()))
+    thinnest = min(filter(None, layers))  # without diffusion, no layer forms at the ends
+    widest = max(min(fronts), length / cells.widest_in_a_flow)
+    return [
+        length / _stepped(np.clip(length / thinnest, cells.ends, cells.thinnest), cells.ends),
+        length / _stepped(length / widest, cells.widest),
     ]
-    return [length / count for count in counts]
+
+
+def _stepped(count: float, least: int) -> float:
+    """Rounded up in steps of √2, so that a fit does not see the mesh change with every trial."""
+    return least * 2 ** (math.ceil(2 * math.log2(count / least) - 1e-9) / 2)
 
 
 def grid_of(estimates: Estimates, edges: list[np.ndarray]) -> MeshData:

@@ -25,13 +25,13 @@ def histories(reactor: Reactor, solution: Solution) -> list[Plot]:
         if f"{name}.mean" in series.columns and not set(columns) & set(names.outline.regions):
             columns["mean"] = f"{name}.mean"
         panels.append(("histories", name, columns))
-    if f"{VESSEL}.volume" in series.columns:
+    if not isinstance(reactor.volume, float | None):
         panels.append(("histories", "volume", {VESSEL: f"{VESSEL}.volume"}))
     panels += [("results", name, {name: name}) for name in reactor.inputs.results]
     plots = []
     for file, title, columns in panels:
         curves = [Curve(label, series["time"], series[each]) for label, each in columns.items()]
-        unit = series.columns[next(iter(columns.values()))].unit
+        unit = series.columns[next(iter(columns.values()))].unit or "1"
         plots.append(Plot(file, title, "time", "s", title, unit, curves))
     return plots
 

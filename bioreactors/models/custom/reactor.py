@@ -1,7 +1,6 @@
 """A whole custom case as a transport problem: its equations, results, events and fields."""
 
 from functools import partial, reduce
-from typing import Any
 
 import numpy as np
 import ufl
@@ -13,7 +12,7 @@ from bioreactors.models.custom.equations import Equation
 from bioreactors.models.custom.estimates import Estimates
 from bioreactors.models.custom.geometry import VESSEL
 from bioreactors.models.custom.names import at
-from bioreactors.models.custom.patches import Patched
+from bioreactors.models.custom.patches import Patch, Patched
 from bioreactors.models.custom.reductions import Request, amount
 from bioreactors.models.custom.unknowns import Unknowns
 from bioreactors.transport.locating import locate
@@ -76,7 +75,7 @@ class Reactor(Unknowns):
             return whole / sum(total(weight, place) for place, _, weight in parts)
         return whole
 
-    def _patches(self, request: Request) -> list[Any]:
+    def _patches(self, request: Request) -> list[Patch]:
         if request.boundary is None:
             return []
         if not (patches := self.mesh.on(request.boundary, request.regions)):
@@ -111,11 +110,13 @@ class Reactor(Unknowns):
         return sum(equation.entering.get(patch, 0.0) for patch in patches) / area
 
     def _fill_vessel(self) -> None:
-        if not (vessel := self.inputs.vessel) or isinstance(self.volume, float):
+        if not (vessel := self.inputs.vessel):
+            return
+        self.problem.output(f"{VESSEL}.volume", self.volume, "m^3")
+        if isinstance(self.volume, float):
             return
         rate = self.value(vessel.feed_rate, VESSEL) - self.value(vessel.outflow_rate, VESSEL)
         self.problem.conserve(self.volume, storage=self.volume, source=rate)
-        self.problem.output(f"{VESSEL}.volume", self.volume, "m^3")
         self.problem.event(EMPTY, _DREGS * self.value(vessel.volume) - self.volume, stops=True)
 
     def _report(self, name: str) -> None:

@@ -95,10 +95,10 @@ def reduction(
 
 def _cumulative(scope: "Scope", formula: Formula, node: Node) -> Quantity:
     names, text, inner = scope.names, formula, node
-    while inner.kind == "name" and isinstance(
-        value := names.definitions.get(inner.word, (0, 0))[1], str
-    ):
-        inner = (text := names.parsed(value)).root
+    definitions = {name: value for name, (_, value) in names.definitions.items()}
+    while inner.kind == "name" and isinstance(definitions.get(inner.word), str):
+        text = names.parsed(definitions[inner.word])
+        inner = text.root
     if inner.kind == "call" and inner.word in ("integral", "surface_integral"):
         rate = reduction(scope, text, inner, is_cumulative=True)
         return Quantity(rate.value, rate.dimension * dimension("s"))

@@ -1,5 +1,7 @@
 """Solving a custom case."""
 
+import numpy as np
+
 from bioreactors.context import Context
 from bioreactors.fem.domain import distribute
 from bioreactors.models.custom import carrier, meshes, plots, trust
@@ -61,16 +63,16 @@ def _solve(estimates: Estimates, own: meshes.Imported | None, context: Context) 
             keep_fields=False,
             progress=lambda _, fraction=None: context.progress("Estimating errors", fraction),
         )
-        trust.estimate_errors(result, lambda: run(degree - 1, coarse)[2], degree)
-    for name, rate in computed.flow.rates.items() if computed else ():
-        assert computed is not None
-        result.values[f"flow.{name}.rate"] = Value(estimates.copies * rate, "m^3/s")
-        result.values[f"flow.{name}.pressure"] = Value(computed.flow.pressures[name], "Pa")
+        trust.estimate_errors(reactor, estimates, result, lambda: run(degree - 1, coarse)[2])
+    if computed:
+        for name, rate in computed.flow.rates.items():
+            result.values[f"flow.{name}.rate"] = Value(estimates.copies * rate, "m^3/s")
+            result.values[f"flow.{name}.pressure"] = Value(computed.flow.pressures[name], "Pa")
     return result
 
 
 def _distributed(
-    estimates: Estimates, own: meshes.Imported | None, edges: list, context: Context
+    estimates: Estimates, own: meshes.Imported | None, edges: list[np.ndarray], context: Context
 ) -> Patched:
     inputs, outline = estimates.inputs, estimates.names.outline
     source = inputs.geometry and inputs.geometry.mesh

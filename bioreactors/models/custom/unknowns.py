@@ -1,5 +1,6 @@
 """A case's fields and formulas as the symbols of a transport problem."""
 
+import math
 from typing import Any
 
 import ufl
@@ -16,7 +17,7 @@ from bioreactors.models.custom.inputs import TEMPERATURE
 from bioreactors.models.custom.materials import Materials
 from bioreactors.models.custom.names import SPEED, TIME, VOLUME
 from bioreactors.models.custom.patches import Patched
-from bioreactors.models.custom.sections import Interface
+from bioreactors.models.custom.sections import Interface, Vessel
 from bioreactors.models.custom.values import in_region
 from bioreactors.schema import Number
 from bioreactors.transport.problem import Problem
@@ -41,7 +42,7 @@ class Unknowns(Materials):
         self.volume: Expr = None
         if vessel := self.inputs.vessel:
             self.volume = start = self.value(vessel.volume)
-            if vessel.feed_rate != vessel.outflow_rate:
+            if not _keeps_its_level(vessel, estimates):
                 self.volume = self.problem.mixed("the volume", initial=start, scale=1e-3 * start)
         self.carrier, self.modulation = Carrier(), 1.0
         if flow := self.inputs.flow:
@@ -87,7 +88,8 @@ class Unknowns(Materials):
 
     def _declare(self, name: str, scale: float) -> dict[str, Expr]:
         """One symbol for each group of regions over which the field is continuous."""
-        section, problem, symbols = self.names.fields[name], self.problem, {}
+        section, problem = self.names.fields[name], self.problem
+        symbols: dict[str, Expr] = {}
         groups: list[list[str]] = []
         for region in self.names.home(name):
             joinable = [g for g in groups if all(self._is_joined(name, region, r) for r in g)]
@@ -98,13 +100,12 @@ class Unknowns(Materials):
         for group in groups:
             label = name if len(groups) == 1 else f"{name} in {' and '.join(group)}"
             initial = self.value(section.initial, group[0])
-            is_signed = isinstance(initial, float) and initial < 0
             options: dict[str, Any] = {
                 "initial": initial,
                 "scale": scale,
                 "origin": self.origins[name],
             }
-            options["nonnegative"] = name != TEMPERATURE and not is_signed
+            options["nonnegative"] = name != TEMPERATURE
             if group == [VESSEL]:
                 symbol = problem.mixed(label, **options)
             else:
@@ -118,3 +119,10 @@ class Unknowns(Materials):
         starts = {in_region(section.initial, each) for each in (region, other)}
         moves = section.conduction is not None and VESSEL not in (region, other)
         return moves and len(starts) == 1 and not self.interface(name, region, other)
+
+
+def _keeps_its_level(vessel: Vessel, estimates: Estimates) -> bool:
+    fed, drawn = (estimates.value(rate, VESSEL) for rate in (vessel.feed_rate, vessel.outflow_rate))
+    if isinstance(fed, float) and isinstance(drawn, float):
+        return math.isclose(fed, drawn, rel_tol=1e-12)
+    return vessel.feed_rate == vessel.outflow_rate

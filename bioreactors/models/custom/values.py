@@ -15,7 +15,7 @@ from pydantic import (
 
 from bioreactors import spelling, units
 from bioreactors.errors import InputError
-from bioreactors.formulas.dimensions import dimension, in_si
+from bioreactors.formulas.dimensions import Quantity, dimension, in_si
 from bioreactors.schema import Section
 from bioreactors.transport.signals import Signal
 
@@ -43,7 +43,7 @@ def _difference(value: Any) -> float:
 def _written(value: Any) -> Any:
     if not isinstance(value, units.Written):
         return value
-    return float(value) if value.unit == "1" else value.text
+    return value.text if units.split(value.text)[1] else float(value)
 
 
 def _parsed_by(validator: Any) -> tuple[Any, ...]:
@@ -74,13 +74,18 @@ def _either(**forms: Any) -> Any:
 #: A quantity such as "2 g/L", which is an SI float after validation, or the text of a formula.
 Formula: Any = Annotated[Any, *_parsed_by(_quantity_or_text)]
 AnyQuantity: Any = Annotated[float, *_parsed_by(in_si)]
-AnySignal: Any = Signal[AnyQuantity, Annotated[float, *_parsed_by(_difference)]]
+AnyDifference: Any = Annotated[float, *_parsed_by(_difference)]
+
+
+class AnySignal(Signal[AnyQuantity, AnyDifference]):
+    """A value of any dimension in time. Give `steps`, or `table`, or `mean` with `amplitude`."""
+
+
 Varying: Any = _either(value=Formula, table=AnySignal)
 ByRegion: Any = _either(value=Formula, table=dict[str, Formula])
-_ROWS: Any = list[_either(value=Formula, list=list[Formula])]  # type: ignore[misc,valid-type]
-TensorByRegion: Any = _either(
-    value=Formula, list=_ROWS, table=dict[str, _either(value=Formula, list=_ROWS)]
-)
+_ROW: Any = _either(value=Formula, list=list[Formula])
+_TENSOR: Any = _either(value=Formula, list=list[_ROW])
+TensorByRegion: Any = _either(value=Formula, list=list[_ROW], table=dict[str, _TENSOR])
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -88,7 +93,7 @@ def levels(signal: Any) -> list[units.Written]:
     """The values that a signal was written with, which must agree in dimension."""
     pairs = signal.steps or signal.table
     values = [value for _, value in pairs] if pairs else [signal.mean, signal.amplitude]
-    telling = [value for value in values if value != 0 or value.unit != "1"] or values
+    telling = [value for value in values if not Quantity.of(value).is_bare_zero] or values
     for value in telling:
         if dimension(value.unit) != dimension(telling[0].unit):
             raise InputError(f"'{value.text}' and '{telling[0].text}' differ in dimension.")
