@@ -1,4 +1,4 @@
 """The cell engine: from a microstructure to effective coefficients with error estimates.
 
-`inputs` and `medium` are light. `solve` holds the entry points.
+`inputs`, `medium` and `checks` are light. `solve` holds the entry points.
 """

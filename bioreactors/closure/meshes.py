@@ -1,12 +1,12 @@
 """For each kind of geometry, a sequence of ever finer meshes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bioreactors.closure import checks
 from bioreactors.closure.inputs import Cell
-from bioreactors.errors import InputError
 from bioreactors.geometry.cells.build import closure_mesh
 from bioreactors.geometry.cells.frames import Frame
 from bioreactors.geometry.cells.layouts import lay_out, outlines
@@ -49,7 +49,7 @@ def meshes_for(cell: Cell, request: Request, difficulty: float, limits: Limits) 
     if request.phases is None:
         layout = outlines(layout)
     else:
-        require_materials({body.phase for body in layout.bodies}, request.phases)
+        checks.biofilm_given(cell.geometry.has_biofilm, "biofilm" in request.phases)
     mirrors = [cell.numerics.symmetry and a not in request.flowing for a in range(layout.dimension)]
     if cell.geometry.duct:
         mirrors = [True, True]
@@ -72,12 +72,6 @@ def meshes_for(cell: Cell, request: Request, difficulty: float, limits: Limits) 
     )
 
 
-def require_materials(present: Collection[str], permeable: Collection[str]) -> None:
-    if "biofilm" in present and "biofilm" not in permeable:
-        message = "is required, since the cell has biofilm. Add it, with the diffusivity there."
-        raise InputError(message, "biofilm")
-
-
 def _from_file(cell: Cell, request: Request, limits: Limits) -> Meshes:
     from bioreactors.geometry.cells import imported, voxels
     from bioreactors.geometry.subdivision import halved
@@ -94,7 +88,7 @@ def _from_file(cell: Cell, request: Request, limits: Limits) -> Meshes:
                 geometry, limits.mesh_cells, factor, request.is_section
             )
         if request.phases is not None:
-            require_materials(mesh.regions, request.phases)
+            checks.biofilm_given("biofilm" in mesh.regions, "biofilm" in request.phases)
         mesh = imported.only(mesh, request.phases or ["fluid"])
         for _ in range(0 if is_script else step):
             mesh = halved(mesh)

@@ -7,7 +7,7 @@ from functools import partial
 
 from petsc4py import PETSc
 
-from bioreactors.closure.coefficients import Coefficients, Solution, errors_by_degree
+from bioreactors.closure.coefficients import ROUNDING, Coefficients, Solution, errors_by_degree
 from bioreactors.closure.grid import Grid, Pieces
 from bioreactors.closure.inputs import Cell
 from bioreactors.closure.meshes import Meshes, Request, meshes_for
@@ -55,7 +55,8 @@ def refine(problem: Problem, cell: Cell, context: Context, limits: Limits) -> Co
         result = _estimated(solution, meshes, step, pieces)
         # Every rank must take the same turn, even if their sums differ in the last digit.
         history.append(excess := context.comm.bcast(result.worst()[0] / cell.tolerance))
-        if excess <= 1 or numerics.resolution or has_stalled(history):
+        is_rounding = excess * cell.tolerance < 10 * ROUNDING
+        if excess <= 1 or is_rounding or numerics.resolution or has_stalled(history):
             break
         if degree < 4 and not numerics.degree and cost(degree + 1) <= numerics.max_unknowns:
             degree += 1
@@ -122,7 +123,8 @@ def shortfall(result: Coefficients, cell: Cell, problem: str) -> Iterator[str]:
             if cell.numerics.resolution
             else "Raise numerics.max_unknowns"
         )
+        mend = f"{mend}, or loosen" if error > 10 * ROUNDING else "Rounding allows no more: loosen"
         yield (
             f"The tolerance of {cell.tolerance:g} was not reached for {problem}: {name} has an "
-            f"estimated relative error of {error:.1e}. {mend}, or loosen the tolerance."
+            f"estimated relative error of {error:.1e}. {mend} the tolerance."
         )

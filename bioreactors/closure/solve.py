@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from bioreactors import fem  # noqa: F401  (starts MPI before DOLFINx loads)
+from bioreactors.closure import checks
 from bioreactors.closure.coefficients import Coefficients
 from bioreactors.closure.conduction import solve_conduction
 from bioreactors.closure.convection import solve_dispersion, solve_taylor
@@ -19,7 +20,6 @@ from bioreactors.closure.meshes import Request
 from bioreactors.closure.refinement import Problem, refine
 from bioreactors.closure.stokes import solve_permeability
 from bioreactors.context import Context
-from bioreactors.errors import InputError
 from bioreactors.geometry.cells.inputs import CellGeometry
 from bioreactors.geometry.cells.layouts import lay_out
 from bioreactors.parallel import on_root
@@ -34,10 +34,8 @@ def diffusion(
     limits: Limits | None = None,
 ) -> Coefficients:
     """`effective_diffusivity`; with `two_equation`, also the twelve coefficients of that model."""
-    _refuse_duct(cell)
-    if two_equation and medium.solid:
-        message = "the two-equation model has no third phase. Leave the solid impermeable."
-        raise InputError(message, "solid")
+    checks.periodic(cell.geometry)
+    checks.two_phases(two_equation and bool(medium.solid), "the two-equation model")
     if cell.geometry.image:
         from bioreactors.closure.images.conduction import image_diffusion
 
@@ -53,7 +51,7 @@ def diffusion(
 
 def permeability(cell: Cell, context: Context, limits: Limits | None = None) -> Coefficients:
     """`permeability`. Biofilm stops a flow as solid does."""
-    _refuse_duct(cell)
+    checks.periodic(cell.geometry)
     if cell.geometry.image:
         from bioreactors.closure.images.stokes import image_permeability
 
@@ -78,17 +76,11 @@ def dispersion(
 
     `peclet` is the mean speed in the fluid, times L, over D.
     """
-    _refuse_duct(cell)
-    if closure == "constrained" and medium.solid:
-        raise InputError(
-            "constrained is for two phases. Leave the solid impermeable.", "flow.closure"
-        )
+    checks.periodic(cell.geometry)
+    checks.two_phases(closure == "constrained" and bool(medium.solid), "the constrained closure")
     dimension = extent(cell.geometry, context, limits)[1]
     along = np.eye(dimension)[0] if direction is None else np.array(direction, float)
-    if len(along) != dimension:
-        raise InputError(
-            f"has {len(along)} entries, but the cell is {dimension}D.", "flow.direction"
-        )
+    checks.direction(direction, dimension)
     along /= np.linalg.norm(along)
     solve = partial(
         solve_dispersion,
@@ -117,10 +109,7 @@ def taylor(
     """For a flow along z through a 2D section: `taylor_factor`, `taylor_length`, `capacity` and
     `axial_permeability`; and given `peclet`, `axial_dispersion`.
     """
-    if extent(cell.geometry, context, limits, is_section=True)[1] != 2:
-        raise InputError("taylor is for a 2D section. Use dispersion for a 3D cell.", "compute")
-    if closure == "constrained":
-        raise InputError("constrained is for dispersion only. Choose another.", "flow.closure")
+    checks.section(extent(cell.geometry, context, limits, is_section=True)[1], closure)
     is_duct = bool(cell.geometry.duct or cell.geometry.mesh)
     solve = partial(
         solve_taylor,
@@ -163,8 +152,3 @@ def _once(
 ) -> Coefficients:
     key = question, cell.geometry, cell.tolerance, cell.numerics, context.keep_fields
     return context.cached(key, work)
-
-
-def _refuse_duct(cell: Cell) -> None:
-    if cell.geometry.duct:
-        raise InputError('a duct is not periodic, so it allows only ["taylor"].', "compute")

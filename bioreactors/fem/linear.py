@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from bioreactors.errors import SolveError
 
-_MOST_ITERATIONS = 3000
+_MOST_ITERATIONS = {"gmres": 400}  # it gives up early, as its caller can factorise instead
 _LARGEST_COARSE = 60_000
 _REASONS = {
     value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
@@ -24,6 +24,7 @@ class Solver:
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
         self.ksp.setType(method)
+        self.ksp.setTolerances(atol=0, max_it=_MOST_ITERATIONS.get(method, 3000))
         #: The most iterations that any solve has taken.
         self.iterations = 0
 
@@ -33,7 +34,7 @@ class Solver:
         solution.zeroEntries()
         if load.norm() == 0:
             return solution
-        self.ksp.setTolerances(rtol=reduction, atol=0, max_it=_MOST_ITERATIONS)
+        self.ksp.setTolerances(rtol=reduction)
         try:
             self.ksp.solve(load, solution)
         except PETSc.Error as error:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bioreactors.closure import checks
 from bioreactors.closure.coefficients import Coefficients, blocked
 from bioreactors.closure.images.slabs import Sites, Slab, Stencil, solver_for
 from bioreactors.closure.images.subdividing import (
@@ -19,7 +20,6 @@ from bioreactors.closure.images.subdividing import (
 from bioreactors.closure.inputs import Cell
 from bioreactors.closure.loads import Load, Loads
 from bioreactors.closure.medium import Medium
-from bioreactors.closure.meshes import require_materials
 from bioreactors.context import Context
 from bioreactors.fem.linear import gram, offset, vector_of
 from bioreactors.geometry.cells.inputs import PHASES
@@ -40,7 +40,7 @@ def image_diffusion(
     with collectively(comm):
         if comm.rank == 0:
             voxels = read_voxels(cell.geometry, limits.image_voxels)
-            require_materials(voxels.present, medium.materials)
+            checks.biofilm_given("biofilm" in voxels.present, bool(medium.biofilm))
             survey, codes, members = Survey.of(voxels, list(medium.materials))
             firsts = np.full(survey.networks.count + 1, members.size)
             np.minimum.at(firsts, members.ravel(), np.arange(members.size))

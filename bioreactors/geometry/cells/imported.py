@@ -53,7 +53,7 @@ def only(mesh: MeshData, phases: Collection[str]) -> MeshData:
     return replace(mesh, cells=mesh.cells[np.concatenate(list(kept.values()))], regions=regions)
 
 
-def unfolded(mesh: MeshData, frame: Frame, axis: int) -> tuple[MeshData, Frame]:
+def unfolded(mesh: MeshData, frame: Frame, axis: int | np.integer) -> tuple[MeshData, Frame]:
     """The mesh with its image in the upper mirror plane of an axis, along which it then repeats."""
     chosen, count = np.arange(frame.dimension) == axis, len(mesh.points)
     image = np.where(chosen, 2 * frame.upper - mesh.points, mesh.points)

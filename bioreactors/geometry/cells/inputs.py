@@ -118,6 +118,15 @@ class CellGeometry(Section):
         return self.biofilm_fraction > 0 or self.biofilm_thickness > 0 or any(coated)
 
     @property
+    def dimension(self) -> int | None:
+        """None for a mesh or image, where only the file can tell."""
+        if self.mesh or self.image:
+            return None
+        from bioreactors.geometry.cells.layouts import lay_out
+
+        return lay_out(self).dimension
+
+    @property
     def fractions(self) -> dict[str, float] | None:
         """Each phase's share of the cell, where the keys fix them all."""
         if not (self.lattice or self.packing) or self.biofilm_thickness:

@@ -31,7 +31,7 @@ def set_sizes(gmsh: Any, layout: Layout, frame: Frame, resolution: float, graded
         # The gradient is singular there. Refining at a point is cheap; along an edge it is not.
         depth, growth = (2e-2 * angle**6, 2.5) if frame.dimension == 2 else (angle**2 / 2, 1.5)
         least = max(margin * depth, 5e-6)
-        fields.setString(size, "F", f"{least:.12f}+{min(growth * angle, 1):.9f}*F{distance}")
+        fields.setString(size, "F", f"{least:.12f}+{min(growth * angle, 0.8):.9f}*F{distance}")
         fields.setAsBackgroundMesh(size)
     is_stretched = any(body.is_round and not body.is_ball for body in bodies)
     for option, value in {
@@ -88,6 +88,12 @@ def _sources(bodies: list[Body], angle: float) -> Iterator[Source]:
                     yield angle * curvature, focus, curvature
     for pair in approaches(round_ones, bodies) if round_ones else ():
         yield from _near_contact(pair, angle)
+    rectangles = [body for body in bodies if not body.is_round and len(body.radii) == 2]
+    for pair in approaches(rectangles, rectangles) if rectangles else ():
+        # A thin strip between flat faces would fill with needles. Layers do not mind those.
+        if pair.gap > 0 and (radii := pair.second.radii).max() < 1:
+            size = angle * max(3 * pair.gap, radii.max() / 8)
+            yield size, pair.second.centre, float(np.linalg.norm(radii))
 
 
 def _near_contact(pair: Approach, angle: float) -> Iterator[Source]:

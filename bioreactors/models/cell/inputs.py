@@ -4,7 +4,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from bioreactors.closure import checks
 from bioreactors.closure.inputs import Cell, Flow, Fluid, Phase
+from bioreactors.closure.medium import Closure
 from bioreactors.errors import InputError
 from bioreactors.schema import Inputs, setting
 
@@ -20,17 +22,30 @@ class CellInputs(Inputs, Cell):
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:
-        wanted, geometry = set(self.compute), self.geometry
-        if geometry.duct and wanted != {"taylor"}:
-            raise InputError('a duct is not periodic, so it allows only ["taylor"].', "compute")
-        if "dispersion" in wanted and not self.flow:
-            raise InputError("is required for dispersion. Add it, with peclet or velocity.", "flow")
+        wanted = set(self.compute)
+        if wanted != {"taylor"}:
+            checks.periodic(self.geometry)
         if wanted == {"permeability"}:
             return self
-        if geometry.has_biofilm and not self.biofilm:
-            message = "is required, since the cell has biofilm. Add it, with the diffusivity there."
-            raise InputError(message, "biofilm")
+        checks.biofilm_given(self.geometry.has_biofilm, bool(self.biofilm))
         has_solute = wanted - {"permeability", "taylor"} or self.biofilm or self.solid or self.flow
         if has_solute and not self.fluid:
             raise InputError("is required. Add it, with the solute's diffusivity.", "fluid")
+        if "dispersion" in wanted and not self.flow:
+            raise InputError("is required for dispersion. Add it, with peclet or velocity.", "flow")
+        checks.two_phases("two_equation" in wanted and bool(self.solid), "the two-equation model")
+        if dimension := self.geometry.dimension:
+            self.check_flow(dimension)
         return self
+
+    @property
+    def closure(self) -> Closure:
+        return self.flow.closure if self.flow else "capacity_corrected"
+
+    def check_flow(self, dimension: int) -> None:
+        if self.flow and "dispersion" in self.compute:
+            checks.direction(self.flow.direction, dimension)
+            is_constrained = self.closure == "constrained"
+            checks.two_phases(is_constrained and bool(self.solid), "the constrained closure")
+        if "taylor" in self.compute:
+            checks.section(dimension, self.closure)

@@ -36,7 +36,8 @@ def _solve_each(
     inputs: CellInputs, diffusivity: float, context: Context, warnings: list[str]
 ) -> list[Coefficients]:
     wanted, limits, flow = set(inputs.compute), inputs.limits, inputs.flow
-    length = closure.extent(inputs.geometry, context, limits, wanted == {"taylor"})[0]
+    length, dimension = closure.extent(inputs.geometry, context, limits, wanted == {"taylor"})
+    inputs.check_flow(dimension)
     phases = inputs.biofilm, inputs.solid
     medium = Medium(*(phase.material(diffusivity, length) if phase else None for phase in phases))
     peclet = (flow.peclet or (flow.velocity or 0) * length / diffusivity) if flow else None
@@ -54,8 +55,7 @@ def _solve_each(
             closure.dispersion(inputs, medium, context, peclet or 0, along, variant, limits)
         )
     if "taylor" in wanted:
-        variant = flow.closure if flow else "capacity_corrected"
-        parts.append(closure.taylor(inputs, medium, context, peclet, variant, limits))
+        parts.append(closure.taylor(inputs, medium, context, peclet, inputs.closure, limits))
     if "permeability" in wanted:
         parts.append(closure.permeability(inputs, context, limits))
     return parts
