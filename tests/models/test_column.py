@@ -112,7 +112,7 @@ def test_mesh_is_ordered_and_of_modest_size(peclet, has_fronts, decay):
 
 
 @pytest.mark.slow
-def test_fed_culture_is_converged_by_default():
+def test_default_mesh_resolves_a_fed_culture():
     yeast = {
         "initial": "0.1 g/L",
         "maximum": "2 g/L",
@@ -122,6 +122,7 @@ def test_fed_culture_is_converged_by_default():
     }
     changes = {
         "cultures.yeast": yeast,
+        "numerics.tolerance": 1e-6,
         "time": {"end": "4 s"},
         "species.a.dispersion": "0.01 m^2/s",
     }

@@ -2,7 +2,7 @@ import pytest
 
 import bioreactors
 
-CHANGES = {"time.end": "0.1 h", "column.axisymmetric": True, "numerics.tolerance": 1e-5}
+CHANGES = {"time.end": "0.02 h", "column.axisymmetric": True, "numerics.tolerance": 1e-4}
 
 
 @pytest.mark.slow

@@ -32,7 +32,8 @@ class Equations:
         self._section = 1.0 if self.tube.axisymmetric else self.tube.area
         self.fields = {
             name: problem.field(name, initial=each.initial, scale=self._scale(name))
-            for name, each in {**inputs.species, **inputs.solids, **inputs.cultures}.items()
+            for table in (inputs.species, inputs.solids, inputs.cultures)
+            for name, each in table.items()
         }
         turnover = self._grow()
         sources = {name: self._source(name, turnover[name]) for name in inputs.species}
