@@ -80,6 +80,8 @@ class Ladder:
         lengths = self.load(grid.couplings).array.astype(PETSc.IntType)
         room = np.minimum(lengths, owned), np.minimum(lengths, self.size - owned)
         matrix = PETSc.Mat().createAIJ([(owned, None)] * 2, comm=comm, nnz=room if owned else 0)
+        # PETSc sets this by itself only where a rank has rows, and ranks that disagree on it hang.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         places = PETSc.LGMap().create(numbering.unknowns.astype(PETSc.IntType), comm=comm)
         matrix.setLGMap(places, places)
         grid.add_stiffness(matrix, {p: m.conductivity for p, m in self._medium.materials.items()})
