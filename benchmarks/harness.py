@@ -48,6 +48,7 @@ class Comparison:
     ours: Side
     theirs: Side | None = None
     target: float | None = None  # the greatest ratio of warm times after imports, ours over theirs
+    timed: str | None = None  # a key of the outcomes, in seconds, for the target to judge instead
     tolerance: float | None = None  # both errors, and the difference of values, must be within it
     memory: float | None = None  # the most that our side may use, in bytes
     cores: int = 1  # both sides are pinned to the same cores, and may thread over them

@@ -19,6 +19,12 @@ def difference(ours: Measurement, theirs: Measurement) -> float | None:
     return float(worst / (max(abs(b) for _, b in pairs) or 1))
 
 
+def _ratio(comparison: Comparison, ours: Measurement, theirs: Measurement) -> float:
+    if comparison.timed:
+        return float(ours.outcome[comparison.timed] / theirs.outcome[comparison.timed])
+    return ours.warm.after_imports / theirs.warm.after_imports
+
+
 def verdict(comparison: Comparison, sides: Sides) -> str:
     measured = {role: side for role, side in sides.items() if isinstance(side, Measurement)}
     if len(measured) < len(sides):
@@ -26,7 +32,7 @@ def verdict(comparison: Comparison, sides: Sides) -> str:
     ours, theirs = measured["ours"], measured.get("theirs")
     errors = {f"{role} error": side.outcome.get("error") for role, side in measured.items()}
     errors["difference"] = difference(ours, theirs) if theirs else None
-    ratio = ours.warm.after_imports / theirs.warm.after_imports if theirs else None
+    ratio = _ratio(comparison, ours, theirs) if theirs else None
     checks = [(name, error, comparison.tolerance) for name, error in errors.items()]
     checks += [("time", ratio, comparison.target), ("memory", ours.memory, comparison.memory)]
     made = {name: abs(x) <= bound for name, x, bound in checks if x is not None and bound}
@@ -55,7 +61,8 @@ def _ratio_row(comparison: Comparison, sides: Sides) -> list[str]:
     figures = ["", "", ""]
     if isinstance(ours, Measurement) and isinstance(theirs, Measurement):
         figures = [
-            _figure(ours.warm.after_imports / theirs.warm.after_imports),
+            _figure(_ratio(comparison, ours, theirs))
+            + (f" ({comparison.timed})" if comparison.timed else ""),
             _figure(ours.warm.whole / theirs.warm.whole),
             _figure(difference(ours, theirs), ".1e"),
         ]

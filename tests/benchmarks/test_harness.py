@@ -47,6 +47,7 @@ def measured(seconds, **outcome):
     ("ours", "changes", "expected"),
     [
         (measured(1, error=1e-5, values=[1, 2]), {}, "met"),
+        (measured(3, solve=1), {"timed": "solve"}, "met"),
         (measured(3), {}, "**missed**: time"),
         (measured(1, error=float("nan")), {}, "**missed**: ours error"),
         (measured(1, values=[1.01, 2]), {}, "**missed**: difference"),
@@ -57,7 +58,8 @@ def measured(seconds, **outcome):
 def test_a_target_counts_only_at_the_stated_error(ours, changes, expected):
     side = Side("", dict)
     comparison = replace(Comparison("", "", side, side, target=0.5, tolerance=1e-4), **changes)
-    assert verdict(comparison, {"ours": ours, "theirs": measured(4, values=[1, 2])}) == expected
+    theirs = measured(4, values=[1, 2], solve=3)
+    assert verdict(comparison, {"ours": ours, "theirs": theirs}) == expected
 
 
 def test_every_topic_loads_and_names_are_unique():
