@@ -11,7 +11,7 @@ from bioreactors.models.packed_bed.outputs import PICTURED, Quantity
 from bioreactors.results import Curve, Plot, Table
 from bioreactors.transport.solution import Solution
 
-_HEIGHTS = np.array([0, 0.05, 0.25, 0.5, 1])  # of the bed's
+_HEIGHTS = np.array([0, 0.25, 0.5, 0.75, 1])  # of the bed's
 _MOMENTS = np.array([1 / 6, 1 / 3, 2 / 3, 1])  # of the run
 _ALONG, _ACROSS = 81, 41
 _OVERVIEW = {
