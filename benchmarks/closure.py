@@ -37,6 +37,7 @@ PARTICLES = {
     ]
 }
 VOXELS = 128
+SHARED = 31  # the resolution of the run that ranks share
 OURS = (
     "bioreactors.closure.solve",
     "bioreactors.closure.images.conduction",
@@ -75,7 +76,8 @@ def ours(geometry, exact, tolerance, resolution=None):
         "unknowns": result.unknowns,
         "iterations": result.iterations,
     }
-    return outcome | ({"after meshing": time.perf_counter() - stages[-1]} if resolution else {})
+    meshed = {"after meshing": time.perf_counter() - stages[-1]}
+    return outcome | (meshed if resolution == SHARED else {})
 
 
 def ngsolve(spheres, exact, **settings):
@@ -195,8 +197,8 @@ COMPARISONS = [
     Comparison(
         "closure_ranks",
         "The three coated spheres at 3e5 unknowns; the target is for the time after meshing",
-        side("2 ranks", *LARGE, 31, ranks=2),
-        side("1 rank", *LARGE, 31),
+        side("2 ranks", *LARGE, SHARED, ranks=2),
+        side("1 rank", *LARGE, SHARED),
         target=1 / 1.6,
         cores=2,
         repeats=1,

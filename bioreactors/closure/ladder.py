@@ -79,7 +79,11 @@ class Ladder:
         comm, owned = grid.pieces.comm, len(numbering.masters)
         lengths = self.load(grid.couplings).array.astype(PETSc.IntType)
         room = np.minimum(lengths, owned), np.minimum(lengths, self.size - owned)
-        matrix = PETSc.Mat().createAIJ([(owned, None)] * 2, comm=comm, nnz=room if owned else 0)
+        matrix = PETSc.Mat().createAIJ(
+            [(owned, None)] * 2, comm=comm, nnz=room if owned else (0, 0)
+        )
+        # PETSc infers this from each rank's own counts, and ranks that disagree fall out of step.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         # PETSc sets this by itself only where a rank has rows, and ranks that disagree on it hang.
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         places = PETSc.LGMap().create(numbering.unknowns.astype(PETSc.IntType), comm=comm)

@@ -177,17 +177,15 @@ def _factorise(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
 
 
 def _smooth(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
-    # Sweeps that ranks make at once are sure to converge on two ranks only; more need damping.
-    is_damped = not symmetric or matrix.comm.size > 2
-    for ksp, sweep in ((pc.getMGSmootherDown(1), "forward"), (pc.getMGSmootherUp(1), "backward")):
-        options = {"ksp_type": "richardson", "ksp_max_it": 1}
-        if symmetric:
-            options |= {"pc_type": "sor", f"pc_sor_local_{'symmetric' if is_damped else sweep}": 1}
-        else:
-            options |= {"pc_type": "bjacobi"}
-        ksp.setOperators(matrix)
-        with _options(ksp, options | ({"ksp_richardson_scale": 0.7} if is_damped else {})):
-            ksp.setFromOptions()
+    ksp = pc.getMGSmoother(1)
+    ksp.setOperators(matrix)
+    options: dict[str, object] = {"ksp_type": "richardson", "ksp_max_it": 1}
+    options["pc_type"] = "sor" if symmetric else "bjacobi"
+    # Symmetric sweeps that ranks make at once are sure to converge on two ranks; more need damping.
+    if not symmetric or matrix.comm.size > 2:
+        options["ksp_richardson_scale"] = 0.7
+    with _options(ksp, options):
+        ksp.setFromOptions()
 
 
 @contextmanager
