@@ -200,6 +200,7 @@ COMPARISONS = [
         side("2 ranks", *LARGE, SHARED, ranks=2),
         side("1 rank", *LARGE, SHARED),
         target=1 / 1.6,
+        timed="after meshing",
         cores=2,
         repeats=1,
     ),
