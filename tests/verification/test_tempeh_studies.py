@@ -131,8 +131,7 @@ def test_fits_of_two_parameters_with_an_insulated_floor(verify, name, sse, rate,
 
 @pytest.mark.slow
 def test_five_parameters_are_more_than_the_data_can_tell(verify):
-    # Further steps only creep along the floor of the valley.
-    result = run("fit_thesis", {"numerics.degree": 2, "study.iterations": 8})
+    result = run("fit_thesis", {"numerics.degree": 2})
     verify("Tempeh fits: sum of squares", result["fit.sse"], 101.6, rel=0.015, source=VOLUMES)
     found = result.get_in(f"fit.{LIMIT}", "degC")
     verify("Tempeh fits: maximum temperature", found, 45.65, abs=0.1, source=VOLUMES)
