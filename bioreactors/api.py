@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from bioreactors.case.case import Case, changed
 from bioreactors.case.execute import execute, measurements_of
 from bioreactors.context import Context
 from bioreactors.errors import InputError, Interrupted, SolveError
+from bioreactors.files import digest
 from bioreactors.parallel import on_root
 from bioreactors.results import Result, store, summary
 from bioreactors.results import folder as results_folder
@@ -109,11 +111,7 @@ def _blank(case: Case, context: Context) -> Result:
 
 def _open_folder(blank: Result, folder: Path, resume: bool) -> None:
     earlier = summary.find(folder)
-    if (
-        resume
-        and earlier
-        and earlier["provenance"].get("fingerprint") != blank.provenance["fingerprint"]
-    ):
+    if resume and earlier and not _is_same_case(blank.provenance["fingerprint"], earlier, folder):
         raise InputError(
             f"the case has changed since the run in {folder}. Resume with {folder / 'case.toml'}, "
             "or start afresh without --resume.",
@@ -124,6 +122,20 @@ def _open_folder(blank: Result, folder: Path, resume: bool) -> None:
     if shelf := results_folder.claim(folder, keep_checkpoints=resume):
         print(f"The earlier result in {folder} is now in {shelf}.", file=sys.stderr)
     store.begin(blank, folder)
+
+
+def _is_same_case(fingerprint: str, earlier: dict[str, Any], folder: Path) -> bool:
+    recorded = earlier["provenance"].get("fingerprint", "")
+    if recorded == fingerprint:
+        return True
+    # A later release may have more keys, whose defaults change the fingerprint of the same case.
+    with suppress(InputError, OSError):
+        return (
+            recorded.partition("-")[2] == fingerprint.partition("-")[2]
+            and digest(folder / "case.toml") == earlier["files"].get("case_digest")
+            and load(folder / "case.toml").fingerprint() == fingerprint
+        )
+    return False
 
 
 def _unfinished(error: BaseException, blank: Result) -> Result:

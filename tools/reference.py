@@ -1,4 +1,4 @@
-"""Write docs/reference.md and docs/case.schema.json from the schemas: `python tools/reference.py`."""
+"""Write docs/reference.md and docs/case.schema.json: `python tools/reference.py`."""
 
 import json
 from collections.abc import Iterator
@@ -19,11 +19,11 @@ INTRODUCTION = """\
 # Case reference
 
 Every key of every model. `python tools/reference.py` writes this page from the schemas.
-[Case files](cases.md) explains the format, and each [model's page](../README.md#manual) sets its keys
-beside the symbols of its equations.
+[Case files](cases.md) explains the format, and each [model's page](../README.md#manual) sets its
+keys beside the symbols of its equations.
 
-A quantity may be written in any unit of the dimension shown. `NAME` is a name of your choice, and `N`
-the place in a list, from 0. A "signal" is a [value that changes in time](#signals).
+A quantity may be written in any unit of the dimension shown. `NAME` is a name of your choice, and
+`N` the place in a list, from 0. A "signal" is a [value that changes in time](#signals).
 """
 _WORDS = {"string": "text", "boolean": "true or false", "array": "list", "object": "table"}
 

@@ -18,8 +18,8 @@ INTRODUCTION = """\
 # Verification
 
 Each row compares the program with something that does not come from it: a closed form, a mesh-free
-computation, a manufactured solution, or an independent solution of a thesis's equations. "Used" is the
-worst difference as a share of the tolerance. `.venv/bin/python tools/verification.py` runs all the tests
+computation, a manufactured solution, or an independent solution of a thesis's equations. "Used" is
+the worst difference as a share of the tolerance. `python tools/verification.py` runs all the tests
 and writes this page.
 
 This shows that the equations are solved correctly. Whether they describe a real reactor is another

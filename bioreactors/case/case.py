@@ -11,6 +11,7 @@ from typing import Any
 from bioreactors import models
 from bioreactors.case.validation import matching_key, validate
 from bioreactors.errors import InputError, suggestion
+from bioreactors.files import digest
 from bioreactors.measurements.inputs import Measurements
 from bioreactors.schema import Section, required, setting
 
@@ -77,14 +78,20 @@ class Case:
         return {"format": FORMAT} | header | inputs
 
     def fingerprint(self) -> str:
-        """A digest of all that decides the numbers, the content of input files included."""
+        """A digest of all that decides the numbers; and after a dash, of the input files alone."""
         decisive = {
             key: value
             for key, value in self.resolved().items()
             if key not in ("title", "notes", "output", "limits")
         }
-        text = json.dumps(decisive, sort_keys=True, default=_content_digest)
-        return hashlib.sha256(text.encode()).hexdigest()
+        contents: list[str] = []
+
+        def content(value: Any) -> str:
+            contents.append(digest(value) if isinstance(value, Path) else str(value))
+            return contents[-1]
+
+        texts = json.dumps(decisive, sort_keys=True, default=content), str(sorted(set(contents)))
+        return "-".join(hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts)
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {self.model}>"
@@ -128,10 +135,3 @@ def _with_paths(value: Any, folder: Path) -> Any:
             if (path := getattr(value, "folder", folder) / value.replace("\\", "/")).is_file():
                 return path.resolve()
     return value
-
-
-def _content_digest(value: Any) -> str:
-    if not isinstance(value, Path):
-        return str(value)
-    with value.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

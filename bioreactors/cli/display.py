@@ -1,7 +1,7 @@
 """The table that ends a run."""
 
 from collections.abc import Iterator
-from os.path import commonprefix
+from itertools import takewhile
 from pathlib import Path
 
 from rich import box
@@ -15,10 +15,13 @@ from bioreactors.results.formatting import Shown, shown
 
 _MOST_COLUMNS = 4
 _SHORT_LIST = 16
+_LOG_WIDTH = 120
 
 
 def show(result: Result, folder: Path) -> None:
     console = Console(highlight=False, markup=False)
+    if not console.is_terminal:
+        console.width = _LOG_WIDTH
     rows = {name: shown(value, result.display_units) for name, value in result.values.items()}
     grids = list(_grids(rows))
     if title := result.case.get("title"):
@@ -54,6 +57,7 @@ def _list(rows: dict[str, Shown]) -> Table:
     has_errors = any(row.error for row in rows.values())
     table = _table("Result", ["Value", *["±"] * has_errors])
     table.add_column("Unit")
+    table.columns[1].no_wrap = True  # a name may fold, but not the rows of a tensor
     for name, row in rows.items():
         table.add_row(*map(Text, [name, row.value, *[row.error] * has_errors, row.unit]))
     return table
@@ -72,10 +76,17 @@ def _grids(rows: dict[str, Shown]) -> Iterator[Table]:
     for shared, members in families.items():
         if len(shared) < 2 or len(members) < 2:
             continue
-        cells = [[_cell(rows.pop(f"{member}.{each}")) for each in shared] for member in members]
-        stem = commonprefix(members).rpartition(".")[0]
-        down = [member.removeprefix(f"{stem}.") for member in members]
+        found = [[rows.pop(f"{member}.{each}") for each in shared] for member in members]
         across = list(shared)
+        for place, aspect in enumerate(shared):
+            if len(in_use := {row[place].unit for row in found}) == 1 and (unit := in_use.pop()):
+                across[place] = f"{aspect} [{unit}]"
+                for row in found:
+                    row[place] = row[place]._replace(unit="")
+        cells = [[_cell(each) for each in row] for row in found]
+        parts = zip(*(member.split(".")[:-1] for member in members), strict=False)
+        stem = ".".join(each[0] for each in takewhile(lambda each: len(set(each)) == 1, parts))
+        down = [member.removeprefix(f"{stem}.") for member in members]
         if len(across) > _MOST_COLUMNS:
             down, across, cells = across, down, [list(row) for row in zip(*cells, strict=True)]
         for first in range(0, len(across), _MOST_COLUMNS):

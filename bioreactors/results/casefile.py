@@ -1,14 +1,13 @@
 """Resolved inputs as a case file that runs from its own folder."""
 
 import filecmp
-import hashlib
 import shutil
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from bioreactors.files import atomic, write_text
+from bioreactors.files import atomic, digest, write_text
 from bioreactors.results.folder import INPUTS
 
 # These refer to files beside them, so a copy alone would not open.
@@ -40,8 +39,7 @@ def _copied(source: Path, folder: Path) -> str:
         return str(source)
     target = folder / INPUTS / source.name
     if target.exists() and not filecmp.cmp(source, target, shallow=False):
-        digest = hashlib.sha256(source.read_bytes()).hexdigest()[:8]
-        target = target.with_name(f"{digest}_{source.name}")
+        target = target.with_name(f"{digest(source)[:8]}_{source.name}")
     if not target.exists():
         target.parent.mkdir(exist_ok=True)
         with atomic(target) as scratch:

@@ -28,5 +28,14 @@ def shown(value: Value, wishes: list[str]) -> Shown:
     texts = [[f"{number:.6g}" for number in row] for row in converted.reshape(len(converted), -1)]
     width = max((len(text) for row in texts for text in row), default=0)
     lines = "\n".join("  ".join(text.rjust(width) for text in row) for row in texts)
+    if _is_isotropic(converted):
+        lines = f"{converted[0, 0]:.6g} × I"
     error = "" if value.error is None else f"{np.max(value.error) * factor:.2g}"
     return Shown(lines, error, "" if unit == "1" else units.label(unit))
+
+
+def _is_isotropic(tensor: np.ndarray) -> bool:
+    """Whether it is a multiple of the identity, to the digits shown."""
+    identity = np.eye(len(tensor))
+    is_square = len(tensor) > 1 and tensor.shape == identity.shape
+    return is_square and np.allclose(tensor, tensor[0, 0] * identity, rtol=1e-7, atol=0)

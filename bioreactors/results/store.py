@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from bioreactors.files import safe_name, write_text
+from bioreactors.files import digest, safe_name, write_text
 from bioreactors.parallel import on_root
 from bioreactors.results import casefile, summary, vtk
 from bioreactors.results.folder import claim, free_path
@@ -34,19 +34,23 @@ def save(result: Result, folder: Path, pictures: bool) -> None:
         claim_and_write()
 
 
-def begin(result: Result, folder: Path) -> None:
-    """Mark a claimed folder as holding a run that has not ended."""
-    summary.write(replace(result, values={}, status="running"), folder, {})
+def begin(result: Result, folder: Path) -> dict[str, Any]:
+    """Mark a claimed folder as holding a run that has not ended. Return the index of its files."""
+    running = replace(result, values={}, status="running")
+    summary.write(running, folder, {})
     if not (folder / _RESERVE).exists():
         (folder / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
     casefile.write(result.case, folder / "case.toml")
+    files = {"case_digest": digest(folder / "case.toml")}
+    summary.write(running, folder, files)
+    return files
 
 
 def write(result: Result, folder: Path, pictures: bool) -> None:
     """Write into a claimed folder, numbers first. The status says "ok" only once all is there."""
     files: dict[str, Any] = {"fields": [], "cases": [], "pictures": []}
     try:
-        begin(result, folder)
+        files |= begin(result, folder)
         _write_data(result, folder, files)
         _write_views(result, folder, files, pictures)
     except OSError as error:

@@ -30,10 +30,12 @@ class Effective:
     #: The terms along x that a cell without a centre of symmetry adds.
     drift: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))
     exchange_flux: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    #: The cell's own effective diffusivity, which counts those terms too.
+    at_equilibrium: float | None = None
 
     @property
     def total_diffusivity(self) -> float:
-        return float(self.diffusivity.sum(axis=0) @ [1, self.partition])
+        return self.at_equilibrium or float(self.diffusivity.sum(axis=0) @ [1, self.partition])
 
 
 @dataclass
@@ -127,6 +129,8 @@ def _overridden(solute: Effective, given: GivenCoefficients) -> Effective:
     loss = solute.exchange[1] if given.exchange_coefficient is None else given.exchange_coefficient
     gain = loss if given.exchange_into_biofilm is None else given.exchange_into_biofilm
     changed = replace(solute, diffusivity=diffusivity, exchange=np.array([-loss, gain]))
+    if (diffusivity != solute.diffusivity).any():
+        changed = replace(changed, at_equilibrium=None)
     direct, cross = diffusivity[0, 0] * diffusivity[1, 1], diffusivity[0, 1] * diffusivity[1, 0]
     if cross > direct * (1 + 1e-3) or changed.total_diffusivity <= 0:
         message = "is so large that solute would diffuse uphill. Check the four diffusivities."
@@ -151,4 +155,5 @@ def _effective(values: Mapping[str, Value], partition: float, along_x: bool) -> 
         exchange=values["exchange_coefficient"].value * np.array([-1.0, 1.0]),
         drift=np.outer([1, -1], [vector(f"drift.{pair}") for pair in PAIRS[0]]),
         exchange_flux=np.array([vector(f"exchange_flux.{phase}") for phase in PHASES]),
+        at_equilibrium=_scalar(values["effective_diffusivity"].value, along_x),
     )

@@ -1,0 +1,56 @@
+"""The manual's commands work, its links lead somewhere, and its generated pages are current."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import bioreactors
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("meshes/*.md")])
+
+
+def blocks(page):
+    """(language, file name, text) of each fenced block."""
+    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.slow
+def test_tutorial(cli, tmp_path):
+    for language, name, text in blocks(ROOT / "docs" / "tutorial.md"):
+        if name:
+            (tmp_path / name).write_text(text)
+        for line in text.splitlines() if language == "sh" else ():
+            process = cli(*shlex.split(line)[1:], *["--no-pictures"] * (" run " in line))
+            assert process.returncode == 0, line + process.stderr
+    fit = bioreactors.load_result(tmp_path / "results" / "fit")
+    # The flask made 21 g/L of xylitol from 48 of xylose.
+    assert fit["fit.reactions.fermentation.products.xylitol"] == pytest.approx(21 / 48, rel=0.1)
+
+
+def test_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for _, _, text in blocks(ROOT / "docs" / "python.md"):
+        exec(text, names)
+    assert names["hours"][-1] == pytest.approx(36)
+    assert names["tensor"][0, 0] == pytest.approx(0.4284453044e-9, rel=1e-4)
+
+
+def test_public_names_are_those_of_the_python_page():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert [name for name in bioreactors.__all__ if f"`{name}" not in page] == []
+
+
+def test_reference_is_current():
+    for path, text in runpy.run_path(str(ROOT / "tools" / "reference.py"))["pages"]().items():
+        assert path.read_text() == text, "Run `python tools/reference.py`."
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
