@@ -9,6 +9,8 @@ from benchmarks.harness import Comparison, Side
 EXPECTED = [18.17, 26.57, 26.87, 7.039, 8.285, 7065, 9284]
 # Just enough to meet the tolerance: cells along, down and up, and time steps.
 TEXTBOOK_CELLS, TEXTBOOK_STEPS = (6, 24, 12), 2160
+# Our defaults are several times as accurate as that, so they are eased to match.
+EQUAL_ERROR = {"numerics.tolerance": 3e-3, "numerics.refinement": 0.5}
 
 
 def _outcome(batch_time: float, hours: Any, *series: Any) -> dict[str, Any]:
@@ -18,10 +20,10 @@ def _outcome(batch_time: float, hours: Any, *series: Any) -> dict[str, Any]:
     return {"error": float(np.abs(values / EXPECTED - 1).max())}
 
 
-def ours() -> dict[str, Any]:
+def ours(numerics: dict[str, float] = EQUAL_ERROR) -> dict[str, Any]:
     import bioreactors
 
-    result = bioreactors.run(bioreactors.load("tempeh/pilot", {"time.end": "48 h"}))
+    result = bioreactors.run(bioreactors.load("tempeh/pilot", {"time.end": "48 h"} | numerics))
     series = result.series
     return _outcome(
         result["batch_time"] / 3600,
@@ -142,12 +144,18 @@ def textbook(
 COMPARISONS = [
     Comparison(
         "tray",
-        "Pilot tray to 48 h; ours with its default numerics",
+        "Pilot tray to 48 h",
         ours=Side("bioreactors", ours, imports=("bioreactors.models.tray.solve",)),
         theirs=Side("textbook DOLFINx", textbook, imports=("bioreactors.fem", "dolfinx.fem.petsc")),
         target=0.1,
         tolerance=2e-3,
         memory=1e9,
         repeats=1,
-    )
+    ),
+    Comparison(
+        "tray_defaults",
+        "Pilot tray to 48 h, with the default numerics",
+        ours=Side("bioreactors", lambda: ours({}), imports=("bioreactors.models.tray.solve",)),
+        memory=1e9,
+    ),
 ]
