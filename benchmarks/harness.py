@@ -22,6 +22,8 @@ from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).resolve().parent
+#: What `bioreactors.run` imports besides the model.
+INTERFACE = ("bioreactors.api", "pint")
 _NOT_INSTALLED = 77
 
 

@@ -5,7 +5,7 @@ The error is the worst of eleven results, as a share of what each is allowed to 
 
 from typing import Any
 
-from benchmarks.harness import Comparison, Side
+from benchmarks.harness import INTERFACE, Comparison, Side
 
 # Each result from an independent solution, in °C and hours, and what it may miss that by.
 EXPECTED = {
@@ -165,7 +165,7 @@ COMPARISONS = [
     Comparison(
         "packed_bed",
         "The conventional protease bed to 12 h; an error of 1 is 0.1 K, or about 1 %",
-        ours=Side("bioreactors", ours, imports=("bioreactors.models.packed_bed.solve",)),
+        ours=Side("bioreactors", ours, imports=(*INTERFACE, "bioreactors.models.packed_bed.solve")),
         theirs=Side("textbook DOLFINx", textbook, imports=("bioreactors.fem", "dolfinx.fem.petsc")),
         target=0.1,
         tolerance=1.0,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from benchmarks.harness import Comparison, Side
+from benchmarks.harness import INTERFACE, Comparison, Side
 
 # Cell averages at t* = 10 and x/L = 0.5, 5.5 and 9.5, from an independent solution.
 EXPECTED = {
@@ -114,7 +114,7 @@ COMPARISONS = [
     Comparison(
         "pore_scale",
         "Pore-scale row to t* = 10; ours also solves the closure and the slab",
-        ours=Side("bioreactors", ours, imports=("bioreactors.models.pore_scale.solve",)),
+        ours=Side("bioreactors", ours, imports=(*INTERFACE, "bioreactors.models.pore_scale.solve")),
         theirs=Side("textbook DOLFINx", textbook, imports=("bioreactors.fem", "dolfinx.fem.petsc")),
         target=0.1,
         tolerance=5e-3,
@@ -123,7 +123,7 @@ COMPARISONS = [
     Comparison(
         "batch",
         "xylitol/batch with its files, without pictures",
-        ours=Side("bioreactors", batch, imports=("bioreactors.models.beads.solve",)),
+        ours=Side("bioreactors", batch, imports=(*INTERFACE, "bioreactors.models.beads.solve")),
         memory=500e6,
     ),
 ]

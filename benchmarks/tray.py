@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from benchmarks.harness import Comparison, Side
+from benchmarks.harness import INTERFACE, Comparison, Side
 
 # From an independent finite-volume solution: the batch time in h, then the rise of the mean
 # temperature in K, the mean oxygen and the mean biomass in g/m^3, each at 24 h and 48 h.
@@ -145,7 +145,7 @@ COMPARISONS = [
     Comparison(
         "tray",
         "Pilot tray to 48 h",
-        ours=Side("bioreactors", ours, imports=("bioreactors.models.tray.solve",)),
+        ours=Side("bioreactors", ours, imports=(*INTERFACE, "bioreactors.models.tray.solve")),
         theirs=Side("textbook DOLFINx", textbook, imports=("bioreactors.fem", "dolfinx.fem.petsc")),
         target=0.1,
         tolerance=2e-3,
@@ -155,7 +155,9 @@ COMPARISONS = [
     Comparison(
         "tray_defaults",
         "Pilot tray to 48 h, with the default numerics",
-        ours=Side("bioreactors", lambda: ours({}), imports=("bioreactors.models.tray.solve",)),
+        ours=Side(
+            "bioreactors", lambda: ours({}), imports=(*INTERFACE, "bioreactors.models.tray.solve")
+        ),
         memory=1e9,
     ),
 ]

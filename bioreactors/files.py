@@ -58,6 +58,13 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def cache_home() -> Path:
+    """The folder for what can be made again, such as compiled forms. It may not exist yet."""
+    return Path(
+        os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "bioreactors"
+    ).absolute()
+
+
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

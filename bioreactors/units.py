@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 import re
+import sys
+import tempfile
+import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bioreactors import spelling
 from bioreactors.errors import InputError
+from bioreactors.files import cache_home
 
 if TYPE_CHECKING:
     import pint
@@ -31,10 +37,29 @@ class Written(float):
 def registry() -> pint.UnitRegistry:
     import pint
 
-    units: pint.UnitRegistry = pint.UnitRegistry(on_redefinition="ignore")
+    try:
+        units = _cached_registry()
+    except Exception:  # a cache that is read-only or damaged only costs time
+        units = pint.UnitRegistry(on_redefinition="ignore")
     # An activity is counted, not weighed: it only ever converts to itself.
     units.define("activity_unit = [enzyme_activity] = U")
     return units
+
+
+def _cached_registry() -> pint.UnitRegistry:
+    """Parsing Pint's definitions would otherwise take a third of a second in every process."""
+    import pint
+
+    key = zlib.crc32(f"{pint.__file__} {pint.__version__} {sys.version}".encode())
+    folder = cache_home() / f"units-{key:08x}"
+    if not folder.exists():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        # Pint does not write its cache in one step, and other ranks may be reading.
+        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+            pint.UnitRegistry(cache_folder=f"{scratch}/units")
+            with suppress(OSError):
+                Path(scratch, "units").rename(folder)
+    return pint.UnitRegistry(on_redefinition="ignore", cache_folder=folder)
 
 
 @cache

@@ -36,7 +36,7 @@ def shortened(name):
     if study:
         changes["study"] = shortened_study(study)
     time = getattr(case.inputs, "time", None)
-    needs_all_of_it = study and study["kind"] != "sweep"
+    needs_all_of_it = study and (study["kind"] != "sweep" or case.model == "tray")
     if getattr(time, "end", None) and not needs_all_of_it:
         changes["time.end"] = f"{time.end / 20} s"
     return case.with_values(changes)

@@ -27,6 +27,7 @@ import ufl
 from mpi4py import MPI
 
 from bioreactors.errors import SolveError
+from bioreactors.files import cache_home
 from bioreactors.parallel import collectively
 
 _FLAGS = ("-O2", "-g0", "-fno-math-errno")
@@ -82,8 +83,7 @@ def compile_expression(
 
 def cache_folder() -> Path:
     """Where compiled forms are kept: under XDG_CACHE_HOME, or for this run only if read-only."""
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(home, "bioreactors", "forms").absolute()
+    folder = cache_home() / "forms"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder if os.access(folder, os.W_OK) else Path(_temporary_cache().name)

@@ -53,7 +53,8 @@ class Survey:
         """A varied key or a result. `key` is the case key that asks for it."""
         columns = self.outputs.columns | self.inputs.columns
         if name not in columns:
-            raise InputError(f"no run gives '{name}'. {suggestion(name, columns)}", key)
+            doubt = "It is mistyped, or belongs to an event that no run reached."
+            raise InputError(f"no run gives '{name}'. {doubt} {suggestion(name, columns)}", key)
         return columns[name]
 
     def chosen(self, names: Sequence[str]) -> list[Column]:

@@ -46,6 +46,7 @@ def steady_state(newton: Newton, start: State, tolerance: float) -> State:
             length *= factor
             continue
         is_at_rest = change < min(_ROUNDING * length / quickest, 1e-6)
+        is_at_rest = is_at_rest and not _creeps(newton, trial.state)
         stage, length = trial, min(length * max(factor, 0.5), _LONGEST_STEP)
         newton.rescale(stage.state)
         if newton.norm(newton.sizes**2 / first_sizes) > _BOUNDLESS:
@@ -81,12 +82,25 @@ def _is_isolated(newton: Newton, state: State, stage: Stage, tolerance: float) -
     return True
 
 
+def _creeps(newton: Newton, state: State) -> bool:
+    """Whether a slow unknown is still moving at its own pace, however slight that seems."""
+    layout, rates = newton.layout, _own_rates(newton, state)
+    speeds = layout.largest_of_each(np.abs(state.rates[: layout.owned]) / newton.sizes)
+    paces = layout.largest_of_each(rates)
+    return bool(((paces > 0) & (speeds > 1e-6 * paces)).any())
+
+
 def _quickest_time(newton: Newton, state: State) -> float:
     """The typical time in which a node follows its neighbours."""
+    rates = _own_rates(newton, state)
+    logarithms = -np.log(rates[rates > 0])
+    total, count = newton.layout.reduced(np.array([logarithms.sum(), len(logarithms)], dtype=float))
+    return float(np.exp(total / max(count, 1)))
+
+
+def _own_rates(newton: Newton, state: State) -> np.ndarray:
+    """For each owned value, how quickly it answers a change in itself; 0 without storage."""
     layout, jacobians = newton.layout, newton.system.jacobians(state)
     mass = layout.sum_to_owners(jacobians.mass.diagonal())
     stiffness = layout.sum_to_owners(jacobians.stiffness.diagonal())
-    usable = (mass != 0) & (stiffness != 0)
-    logarithms = np.log(np.abs(mass[usable] / stiffness[usable]))
-    total, count = layout.reduced(np.array([logarithms.sum(), len(logarithms)], dtype=float))
-    return float(np.exp(total / max(count, 1)))
+    return np.abs(stiffness / np.where(mass != 0, mass, np.inf))
