@@ -173,7 +173,7 @@ def _conversion(unit: str, to: str) -> tuple[float, float]:
     source, target = parse_unit(unit), parse_unit(to)
     quantity = registry().Quantity
     origin = quantity(0.0, target)
-    factor = (quantity(1.0, source) - quantity(0.0, source)) / (quantity(1.0, target) - origin)
+    factor: Any = (quantity(1.0, source) - quantity(0.0, source)) / (quantity(1.0, target) - origin)
     is_difference = any(str(each).startswith("delta_") for each in (source, target))
     offset = 0.0 if is_difference else quantity(0.0, source).m_as(target)
     # Rounded, so that 1 g/L is exactly 1 kg/m^3.

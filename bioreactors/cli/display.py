@@ -81,9 +81,9 @@ def _grids(rows: dict[str, Shown]) -> Iterator[Table]:
         for place, aspect in enumerate(shared):
             if len(in_use := {row[place].unit for row in found}) == 1 and (unit := in_use.pop()):
                 across[place] = f"{aspect} [{unit}]"
-                for row in found:
-                    row[place] = row[place]._replace(unit="")
-        cells = [[_cell(each) for each in row] for row in found]
+                for line in found:
+                    line[place] = line[place]._replace(unit="")
+        cells = [[_cell(each) for each in line] for line in found]
         parts = zip(*(member.split(".")[:-1] for member in members), strict=False)
         stem = ".".join(each[0] for each in takewhile(lambda each: len(set(each)) == 1, parts))
         down = [member.removeprefix(f"{stem}.") for member in members]

@@ -39,7 +39,8 @@ def gather_fields(
     )
     if pieces is None:
         return []
-    points, cells, regions, data = [], [], [], []
+    points: list[np.ndarray] = []
+    cells, regions, data = [], [], []
     for number, parts in enumerate(zip(*pieces, strict=True)):
         labels, coordinates, fields = zip(*parts, strict=True)
         # A node that several cells or ranks share is kept once a region.
@@ -51,7 +52,7 @@ def gather_fields(
         regions.append(np.full(len(connectivity), number))
         data.append({key: np.hstack([part[key] for part in fields])[:, first] for key in units})
     plain, curved = _VTK_TYPES[domain.mesh.topology.cell_name()]
-    fields = FieldSet(
+    gathered = FieldSet(
         name=name,
         points=np.vstack(points) * domain.scale,
         cells=np.vstack(cells),
@@ -66,7 +67,7 @@ def gather_fields(
         symmetry=domain.symmetry,
         pictured=list(pictured),
     )
-    return [fields]
+    return [gathered]
 
 
 def _output_degree(domain: Domain, space: dolfinx.fem.FunctionSpace) -> int:

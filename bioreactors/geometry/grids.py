@@ -64,7 +64,7 @@ def grid(
     for axis, names in enumerate(sides):
         for end, name in zip((0, -1), names, strict=True):
             if name is not None:
-                boundaries.setdefault(name, []).append(_cells(numbers.take(end, axis)))
+                boundaries.setdefault(name, []).append(_cells(np.asarray(numbers.take(end, axis))))
     if isinstance(regions, str):
         members = {regions: np.arange(len(cells))}
     else:
@@ -85,7 +85,6 @@ def grid(
 
 
 def _cells(numbers: np.ndarray) -> np.ndarray:
-    numbers = np.asarray(numbers)
     sides = slice(None, -1), slice(1, None)
     corners = [numbers[tuple(sides[side] for side in corner)] for corner in _CORNERS[numbers.ndim]]
     return np.stack([np.ravel(corner) for corner in corners], axis=1)

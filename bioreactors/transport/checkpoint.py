@@ -113,7 +113,7 @@ class Checkpoints:
         return np.hstack([ordered, totals])
 
     def _scattered(self, state_time: float, name: str) -> State:
-        layout, parts, totals = self._layout, None, 0.0
+        layout, parts, totals = self._layout, None, np.zeros(1)
         with collectively(self._comm):
             if self._counts is not None:
                 stored = self._read(name, "state")

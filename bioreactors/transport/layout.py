@@ -36,7 +36,7 @@ class Layout:
         #: For each owned value, an index into `solved`.
         self.owners = np.concatenate([owners, mixed_here])
         self.owned = len(self.owners)
-        self.start = self.comm.exscan(self.owned) or 0
+        self.start = sum(self.comm.allgather(self.owned)[: self.comm.rank])
         self.global_size = self.comm.allreduce(self.owned)
         self.totals = slice(self.owned, self.owned + len(totals))
         self._ghosts: dict[int, int] = {}

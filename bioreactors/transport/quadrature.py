@@ -11,7 +11,8 @@ from bioreactors.fem.domain import Domain
 from bioreactors.transport.points import TENSOR_CELLS, Points
 from bioreactors.transport.symbols import Place
 
-type Rule = tuple[np.ndarray, np.ndarray]
+#: Reference points and their weights.
+type Rule = tuple[np.ndarray, np.ndarray | float]
 #: The degree of a Gauss rule; or the nodes, on the axis too; or None for the nodes off the axis.
 type Quadrature = int | Literal["nodes"] | None
 
