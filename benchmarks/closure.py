@@ -132,6 +132,11 @@ def peer(label, run, *imports):
 
 
 NGSOLVE = ("ngsolve", "netgen.occ")
+NGSOLVE_COATED = peer(
+    "NGSolve, periodic, order 3",
+    partial(ngsolve, COATED, COATED_CONVERGED, order=3, size=0.5, safety=1.4),
+    *NGSOLVE,
+)
 LARGE = PARTICLES, COATED_CONVERGED, 1e-4
 COMPARISONS = [
     Comparison(
@@ -156,12 +161,16 @@ COMPARISONS = [
     Comparison(
         "no_symmetry",
         "Three coated spheres without symmetry: the full tensor to 1e-4",
+        side("bioreactors, coarsest mesh", PARTICLES, COATED_CONVERGED, 1e-4, 5),
+        NGSOLVE_COATED,
+        target=1.5,
+        tolerance=1e-4,
+    ),
+    Comparison(
+        "no_symmetry_defaults",
+        "The same, on the mesh that our error estimate asks for",
         side("bioreactors", PARTICLES, COATED_CONVERGED, 1e-4),
-        peer(
-            "NGSolve, periodic, order 3",
-            partial(ngsolve, COATED, COATED_CONVERGED, order=3, size=0.5, safety=1.4),
-            *NGSOLVE,
-        ),
+        NGSOLVE_COATED,
         target=1.5,
         tolerance=1e-4,
     ),

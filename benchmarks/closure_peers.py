@@ -15,7 +15,9 @@ def ngsolve_tensor(spheres, conductivity, order, size, safety):
         if outer > core:
             parts.append((occ.Sphere(centre, outer) - occ.Sphere(centre, core)).mat("biofilm"))
     shape = occ.Glue([box.mat("fluid"), *parts])
-    mesh = ngs.Mesh(occ.OCCGeometry(shape).GenerateMesh(maxh=size, curvaturesafety=safety))
+    # Netgen's own threads would spin against each other on the one core, and take 20 times longer.
+    sizes = {"maxh": size, "curvaturesafety": safety}
+    mesh = ngs.Mesh(occ.OCCGeometry(shape).GenerateMesh(**sizes, parallel_meshing=False))
     mesh.Curve(order)
     k = mesh.MaterialCF({"biofilm": conductivity}, default=1)
     space = ngs.Periodic(ngs.H1(mesh, order=order))
@@ -23,7 +25,7 @@ def ngsolve_tensor(spheres, conductivity, order, size, safety):
     form = ngs.BilinearForm(k * ngs.grad(u) * ngs.grad(v) * ngs.dx, symmetric=True)
     form += 1e-8 * u * v * ngs.dx  # fixes the constant; BDDC with CG beat a factorisation
     preconditioner = ngs.Preconditioner(form, "bddc", inverse="sparsecholesky")
-    inverse = ngs.CGSolver(form.Assemble().mat, preconditioner.mat, precision=1e-4)
+    inverse = ngs.CGSolver(form.Assemble().mat, preconditioner.mat, tol=1e-4)
     loads = [ngs.LinearForm(k * ngs.grad(v)[axis] * ngs.dx).Assemble().vec for axis in range(3)]
     answers = [(inverse * load).Evaluate() for load in loads]
     mean = ngs.Integrate(k, mesh, order=2 * order)

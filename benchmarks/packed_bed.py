@@ -34,7 +34,9 @@ def _outcome(values: list[float]) -> dict[str, Any]:
 def ours(numerics: dict[str, float] = OUR_NUMERICS) -> dict[str, Any]:
     import bioreactors
 
-    result = bioreactors.run(bioreactors.load("protease/conventional", {"numerics": numerics}))
+    # Like the script, it reports the end alone.
+    changes = {"numerics": numerics, "time.interval": "12 h", "time.frame_interval": "12 h"}
+    result = bioreactors.run(bioreactors.load("protease/conventional", changes))
     shown = {"K": "degC", "s": "h", "U/(kg*s)": "U/(kg*h)"}
     units = {name: result.values[name].unit for name in EXPECTED}
     return _outcome([result.get_in(name, shown.get(unit, unit)) for name, unit in units.items()])
