@@ -63,11 +63,11 @@ class Phase(Section):
         return Material(self.diffusivity / diffusivity, self.partition, film, self.storage)
 
 
-class Flow(Section):
-    peclet: NonNegative | None = setting(None, "Mean speed in the fluid, times L, over D.")
-    velocity: Speed | None = setting(None, "Mean speed in the fluid; instead of `peclet`.")
+class Dispersion(Section):
+    """The choices of a dispersion problem, apart from how fast the flow is."""
+
     direction: tuple[Number, ...] | None = setting(
-        None, "A vector along the mean flow; x if absent.", min_length=2, max_length=3
+        None, "A vector along the mean flow in the cell; x if absent.", min_length=2, max_length=3
     )
     closure: Closure = setting(
         "capacity_corrected",
@@ -76,9 +76,18 @@ class Flow(Section):
     )
 
     @model_validator(mode="after")
+    def _has_a_direction(self) -> Self:
+        if self.direction is not None and not any(self.direction):
+            raise InputError("is zero. Give a vector such as [1, 0].", "direction")
+        return self
+
+
+class Flow(Dispersion):
+    peclet: NonNegative | None = setting(None, "Mean speed in the fluid, times L, over D.")
+    velocity: Speed | None = setting(None, "Mean speed in the fluid; instead of `peclet`.")
+
+    @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.peclet is None) == (self.velocity is None):
             raise InputError("give exactly one of peclet and velocity.", "peclet")
-        if self.direction is not None and not any(self.direction):
-            raise InputError("is zero. Give a vector such as [1, 0].", "direction")
         return self

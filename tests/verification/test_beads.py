@@ -263,3 +263,27 @@ def test_scaling_all_concentrations_changes_nothing(unit):
         {key: f"{case[key] * unit} g/L" for key in keys} | {"measurements": None}
     )
     assert bioreactors.run(scaled)["liquid.xylose"] / unit == pytest.approx(2.974, rel=2e-4)
+
+
+def test_users_mesh_with_an_inert_core(verify, tmp_path):
+    script = tmp_path / "shell.geo"
+    script.write_text(
+        'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 2};\nDisk(2) = {0, 0, 0, 1.6};\n'
+        "Rectangle(3) = {-3, -3, 0, 3, 6};\n"
+        "BooleanDifference{ Surface{1, 2}; Delete; }{ Surface{3}; Delete; }\nCoherence;\n"
+        "inner() = Surface In BoundingBox{-0.1, -1.7, -1, 1.7, 1.7, 1};\n"
+        'outer() = Surface{:};\nouter() -= inner();\nPhysical Surface("core") = inner();\n'
+        'Physical Surface("gel") = outer();\nMesh.MeshSizeMax = 0.2;\n'
+    )
+    mesh = {"file": str(script), "unit": "mm", "symmetry": "axisymmetric"}
+    result = bioreactors.run(uniform_bead(10, changes={"bead.shape": "mesh", "bead.mesh": mesh}))
+    factor = result["effectiveness.a"]
+    verify(
+        "Shell on a core, from a .geo file", factor, 0.5360097381, rel=1e-4, source="closed form"
+    )
+
+
+def test_layer_too_thin_for_a_3d_mesh_is_warned_of():
+    changes = {"bead.shape": "sphere_3d", "numerics.refinement": 0.4}
+    warnings = bioreactors.run(uniform_bead(100, changes=changes)).warnings
+    assert any("too thin for this mesh" in warning for warning in warnings)

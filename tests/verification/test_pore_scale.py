@@ -119,3 +119,35 @@ def test_full_array(verify, sides, centre):
     table = bioreactors.run(bioreactors.load("xylitol/pore_scale_full", changes)).table
     value = cell(table, "resolved", 10, 10.5, FIELDS[:1])
     verify("Pore scale, 20 x 20 cells", value, centre, rel=5e-3, source=INDEPENDENT)
+
+
+def test_drift_terms_of_an_eccentric_cell():
+    """In a steady gradient they hold the phases' means apart, as the resolved cells do."""
+    changes = XYLOSE_ALONE | {
+        "cell.geometry": {
+            "lattice": "square",
+            "size": "100 um",
+            "solid_fraction": 0.1,
+            "biofilm_fraction": 0.3,
+            "core_offset": [0.15, 0],
+        },
+        "reactions": {},
+        "array.columns": 20,
+        "time": {"end": "400 s"},
+    }
+    table = bioreactors.run(bioreactors.load("xylitol/pore_scale", changes)).table
+    resolved, averaged = (
+        np.diff(cell(table, kind, 40, 15.5, FIELDS[:2])) for kind in ("resolved", "averaged")
+    )
+    # The core pushes the biofilm's centroid off the cell's centre, down the gradient.
+    before, after = (cell(table, "averaged", 40, x, FIELDS[1:2])[0] for x in (14.5, 16.5))
+    from_centroid = -0.15 * 0.1 / 0.3 * (after - before) / 2
+    assert abs(averaged) > 1e-3
+    assert averaged == pytest.approx(resolved - from_centroid, rel=0.03)
+
+
+@pytest.mark.slow
+def test_row_of_spheres_agrees_with_its_slab():
+    changes = XYLOSE_ALONE | {"cell.geometry.lattice": "sc", "array.columns": 5, "time.extra": []}
+    result = bioreactors.run(bioreactors.load("xylitol/pore_scale", changes))
+    assert result["difference.max_error"] < 0.02

@@ -12,6 +12,8 @@ from bioreactors.geometry.data import MeshData, Symmetry
 from bioreactors.geometry.grids import grid, widening
 from bioreactors.models.beads.coefficients import Averaged
 from bioreactors.models.beads.inputs import BeadsInputs
+from bioreactors.transport import quadrature
+from bioreactors.transport.symbols import Place
 
 _SYMMETRIES: dict[str, Symmetry] = {
     "slab": "planar",
@@ -34,6 +36,15 @@ def bead_domain(inputs: BeadsInputs, depth: float, context: Context) -> Domain:
         ("bead", outline, layer, refinement),
         lambda: distribute(build, context.comm, most_cells=inputs.limits.mesh_cells),
     )
+
+
+def surface_cell_size(domain: Domain) -> float:
+    """The mean diameter of the cells at the surface, in metres."""
+    cells = np.unique(
+        quadrature.at_nodes(domain, Place(tuple(domain.region_names), "surface"), 1)[0].cells
+    )
+    sizes = domain.mesh.h(domain.dimension, cells.astype(np.int32))
+    return domain.scale * domain.comm.allreduce(sizes.sum()) / domain.comm.allreduce(len(sizes))
 
 
 def penetration_depth(inputs: BeadsInputs, averaged: Averaged) -> float:

@@ -16,6 +16,7 @@ from bioreactors.transport.solution import Solution
 
 _DENSEST_LOADING = 2.85  # equal spheres in closest packing, with liquid in the gaps alone
 _PROFILES = 5
+_WIDEST_CELL = 8  # depths of the reaction layer
 
 
 def solve(inputs: BeadsInputs, context: Context) -> Result:
@@ -30,12 +31,18 @@ def solve(inputs: BeadsInputs, context: Context) -> Result:
 
 
 def _simulate(inputs: BeadsInputs, averaged: Averaged, context: Context) -> Result:
-    domain = meshes.bead_domain(inputs, meshes.penetration_depth(inputs, averaged), context)
+    depth = meshes.penetration_depth(inputs, averaged)
+    domain = meshes.bead_domain(inputs, depth, context)
     reactor = Reactor(inputs, averaged, domain)
     solution = simulate(reactor.problem, inputs.time, inputs.numerics.tolerance, context)
     result = solution.result()
     specific_area = inputs.tank.bead_loading * reactor.area / reactor.volume
     result.values["specific_area"] = Value(specific_area, "1/m")
+    if not inputs.bead.is_radial and meshes.surface_cell_size(domain) > _WIDEST_CELL * depth:
+        result.warnings.append(
+            f"A substrate may reach only {depth:.2g} m into the bead, a layer too thin for this "
+            "mesh. Raise numerics.refinement, or refine your own mesh, until the answer settles."
+        )
     result.plots = _histories(result)
     if inputs.bead.is_radial and context.keep_fields:
         result.plots += _profiles(reactor, solution)

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from bioreactors.closure.inputs import Cell, Phase
-from bioreactors.closure.medium import Closure
+from bioreactors.closure.inputs import Cell, Dispersion, Phase
 from bioreactors.errors import InputError, blamed, suggestion
 from bioreactors.models.column import amounts
 from bioreactors.models.column.amounts import Amount, AmountRate, VaryingAmount
@@ -17,7 +16,6 @@ from bioreactors.schema import (
     Inputs,
     Length,
     Name,
-    Number,
     Positive,
     Rate,
     Section,
@@ -76,23 +74,8 @@ class Tube(Section):
         return self.inlet in ("danckwerts", "dirichlet")
 
 
-class Bed(Cell):
+class Bed(Dispersion, Cell):
     """Its fluid flows, its biofilm is the fibres, and its solid is impermeable."""
-
-    direction: tuple[Number, ...] | None = setting(
-        None, "The column's axis in this cell; x if absent.", min_length=2, max_length=3
-    )
-    closure: Closure = setting(
-        "capacity_corrected",
-        "capacity_corrected counts the solute that fibres hold back, and is exact at long times. "
-        "no_storage leaves it out. constrained also gives each phase a zero mean.",
-    )
-
-    @model_validator(mode="after")
-    def _has_a_direction(self) -> Self:
-        if self.direction is not None and not any(self.direction):
-            raise InputError("is zero. Give a vector such as [1, 0].", "direction")
-        return self
 
 
 class ReactingPhase(Phase):
