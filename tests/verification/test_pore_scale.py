@@ -121,33 +121,54 @@ def test_full_array(verify, sides, centre):
     verify("Pore scale, 20 x 20 cells", value, centre, rel=5e-3, source=INDEPENDENT)
 
 
-def test_drift_terms_of_an_eccentric_cell():
-    """In a steady gradient they hold the phases' means apart, as the resolved cells do."""
+def gaps_between_phases(core_offset):
+    """Biofilm less fluid in one cell of a row that is filling: resolved, and averaged."""
     changes = XYLOSE_ALONE | {
-        "cell.geometry": {
-            "lattice": "square",
-            "size": "100 um",
-            "solid_fraction": 0.1,
-            "biofilm_fraction": 0.3,
-            "core_offset": [0.15, 0],
-        },
+        "cell.geometry.solid_fraction": 0.1,
+        "cell.geometry.biofilm_fraction": 0.3,
+        "cell.geometry.core_offset": [core_offset, 0],
         "reactions": {},
         "array.columns": 20,
         "time": {"end": "400 s"},
     }
     table = bioreactors.run(bioreactors.load("xylitol/pore_scale", changes)).table
     resolved, averaged = (
-        np.diff(cell(table, kind, 40, 15.5, FIELDS[:2])) for kind in ("resolved", "averaged")
+        np.diff(cell(table, kind, 40, 15.5, FIELDS[:2]))[0] for kind in ("resolved", "averaged")
     )
-    # The core pushes the biofilm's centroid off the cell's centre, down the gradient.
+    # The core pushes the biofilm's centroid off the cell's centre, along the gradient.
     before, after = (cell(table, "averaged", 40, x, FIELDS[1:2])[0] for x in (14.5, 16.5))
-    from_centroid = -0.15 * 0.1 / 0.3 * (after - before) / 2
-    assert abs(averaged) > 1e-3
-    assert averaged == pytest.approx(resolved - from_centroid, rel=0.03)
+    return np.array([resolved + core_offset / 3 * (after - before) / 2, averaged])
+
+
+def test_drift_terms_of_an_eccentric_cell():
+    # They change sign with the offset, while the effect of the profile's curvature does not.
+    resolved, averaged = gaps_between_phases(0.15) - gaps_between_phases(-0.15)
+    assert abs(resolved) > 1e-3
+    assert averaged == pytest.approx(resolved, rel=0.03)
 
 
 @pytest.mark.slow
 def test_row_of_spheres_agrees_with_its_slab():
     changes = XYLOSE_ALONE | {"cell.geometry.lattice": "sc", "array.columns": 5, "time.extra": []}
     result = bioreactors.run(bioreactors.load("xylitol/pore_scale", changes))
+    assert result["difference.max_error"] < 0.02
+
+
+@pytest.mark.parametrize("mode", ["steady", "periodic"])
+def test_steady_and_periodic_uptake_of_first_order(mode):
+    """The biofilm, a tenth of each cell, takes up xylose at 0.05 1/s. L²/D is 10 s."""
+    changes = XYLOSE_ALONE | {
+        "array.columns": 4,
+        "species.xylose.outside": {"mean": "1 g/L", "amplitude": "0.5 g/L", "period": "100 s"},
+        "biomass": {"initial": "1 g/L", "grows": False},
+        "reactions.xylose.max_growth_rate": "5e4 1/s",
+        "reactions.xylose.half_saturation": "1e6 g/L",
+        "reactions.xylose.biomass_yield": 1,
+        "time": {"mode": mode},
+    }
+    result = bioreactors.run(bioreactors.load("xylitol/pore_scale", changes))
+    modulus, biot = 4 * np.sqrt(0.05 / (0.96 / 1.04)), 4 * 0.8 / (0.96 / 1.04)
+    exact = 1 / (modulus / np.tanh(modulus) + modulus**2 / biot)
+    mean = result["mean.xylose.fluid" + ".mean" * (mode == "periodic")]
+    assert mean == pytest.approx(exact, rel=0.01)
     assert result["difference.max_error"] < 0.02

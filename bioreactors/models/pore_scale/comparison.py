@@ -64,6 +64,8 @@ class Comparison:
                 curves.append(Curve(f"{label}, resolved", self.x, pores, "points", label))
                 curves.append(Curve(f"{label}, averaged", self.x, slab[frame], "line", label))
             plots.append(Plot("profiles", name, "x", "m", "Cell average", CONCENTRATION, curves))
+        if len(self.times) == 1:
+            return plots
         curves = [
             Curve(
                 each.name.split(".", 1)[1].removesuffix(".max_error"),

@@ -56,6 +56,4 @@ class PoreScaleInputs(Culture):
             raise InputError("must be above zero.", "cell.geometry.biofilm_fraction")
         if geometry.duct:
             raise InputError("is not periodic, so it cannot be tiled.", "cell.geometry.duct")
-        if self.time.mode != "transient":
-            raise InputError('must be "transient" for this model.', "time.mode")
         return self

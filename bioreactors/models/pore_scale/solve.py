@@ -9,6 +9,7 @@ from bioreactors.models.pore_scale.inputs import PoreScaleInputs
 from bioreactors.models.pore_scale.resolved import declare_resolved, fluid_share_of_ends, tile
 from bioreactors.models.pore_scale.slab import solve_slab
 from bioreactors.results import Column, Result, Table, Value
+from bioreactors.transport.periodic import common_period
 from bioreactors.transport.simulate import simulate
 
 _POOR_AGREEMENT = 0.05
@@ -19,12 +20,12 @@ def solve(inputs: PoreScaleInputs, context: Context) -> Result:
     averaged = coefficients.from_cell(inputs.cell, inputs.species, True, inputs.limits, quiet)
     key = "array", inputs.cell.geometry, inputs.array, inputs.numerics.refinement
     tiling = context.cached(key, lambda: tile(inputs, context))
+    problem, fields = declare_resolved(inputs, tiling)
     # The comparison needs whole fields, so every row of the series is a frame.
     time = inputs.time.model_copy(update={"extra": [*inputs.time.extra, *context.times]})
-    interval = time.frame_interval or time.interval or (time.end or 0) / 10
+    span = common_period(problem) if time.mode == "periodic" else time.end or 1.0
+    interval = time.frame_interval or time.interval or span / 10
     time = time.model_copy(update={"interval": interval, "frame_interval": interval})
-
-    problem, fields = declare_resolved(inputs, tiling)
     solution = simulate(problem, time, inputs.numerics.tolerance, context.part("resolved"))
     counts = inputs.array.columns, inputs.array.rows
 
@@ -49,7 +50,8 @@ def solve(inputs: PoreScaleInputs, context: Context) -> Result:
 
     result = solution.result()
     differences = comparison.differences()
-    result.series = Table([*solution.series.columns.values(), *differences])
+    if result.series is not None:
+        result.series = Table([*result.series.columns.values(), *differences])
     result.values |= _last(differences) | averaged.report.values
     result.balances |= {f"slab.{name}": each for name, each in slab.balances.items()}
     result.table = comparison.table()
@@ -73,6 +75,10 @@ def _verdict(inputs: PoreScaleInputs, times: np.ndarray, errors: np.ndarray) -> 
     poor = np.flatnonzero(errors > _POOR_AGREEMENT)
     if not len(poor):
         return []
+    if inputs.time.mode != "transient":
+        return [
+            f"Averaging fails: the slab is off by up to {errors.max():.0%} of a field's maximum."
+        ]
     until = "up to the end" if poor[-1] == len(times) - 1 else f"until t = {times[poor[-1]]:.4g} s"
     return [
         f"Averaging fails {until}: the slab misses the resolved model by up to "
