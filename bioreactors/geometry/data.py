@@ -9,6 +9,14 @@ type Symmetry = Literal["planar", "axisymmetric", "spherical"]
 
 DIMENSIONS = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 VERTICES = {"interval": 2, "triangle": 3, "quadrilateral": 4, "tetrahedron": 4, "hexahedron": 8}
+_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+#: The corners of a box-shaped cell in Gmsh's order, by dimension.
+BOX_CORNERS: list[list[tuple[int, ...]]] = [
+    [()],
+    [(0,), (1,)],
+    [*_SQUARE],
+    [(*corner, z) for z in (0, 1) for corner in _SQUARE],
+]
 
 
 @dataclass(frozen=True)

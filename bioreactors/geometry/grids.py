@@ -6,17 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from bioreactors.geometry.data import MeshData, Symmetry
+from bioreactors.geometry.data import BOX_CORNERS, MeshData, Symmetry
 
 _WIDENING = 1.7
-# The corners of a cell in Gmsh's order, by dimension.
-_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_CORNERS: list[list[tuple[int, ...]]] = [
-    [()],
-    [(0,), (1,)],
-    [*_SQUARE],
-    [(*corner, z) for z in (0, 1) for corner in _SQUARE],
-]
 
 
 def graded(
@@ -86,5 +78,7 @@ def grid(
 
 def _cells(numbers: np.ndarray) -> np.ndarray:
     sides = slice(None, -1), slice(1, None)
-    corners = [numbers[tuple(sides[side] for side in corner)] for corner in _CORNERS[numbers.ndim]]
+    corners = [
+        numbers[tuple(sides[side] for side in corner)] for corner in BOX_CORNERS[numbers.ndim]
+    ]
     return np.stack([np.ravel(corner) for corner in corners], axis=1)

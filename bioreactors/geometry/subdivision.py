@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from bioreactors.errors import InputError
-from bioreactors.geometry.data import MeshData
+from bioreactors.geometry.data import BOX_CORNERS, MeshData
 from bioreactors.geometry.simplices import lagrange, node_weights, number_sets
 
 # The children of a simplex, by the numbers of its second-order nodes.
@@ -18,8 +18,7 @@ _CHILDREN = {
     ],
 }
 # The reference corners of Gmsh's quadrilateral and hexahedron, in its order.
-_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_CORNERS = {"quadrilateral": _SQUARE, "hexahedron": [(*xy, z) for z in (0, 1) for xy in _SQUARE]}
+_CORNERS = {"quadrilateral": BOX_CORNERS[2], "hexahedron": BOX_CORNERS[3]}
 
 
 def halved(mesh: MeshData) -> MeshData:

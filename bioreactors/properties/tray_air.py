@@ -2,7 +2,8 @@
 
 from typing import Any
 
-FREEZING = 273.15  # K
+from bioreactors.properties.equilibria import ICE_POINT
+
 ATMOSPHERE = 101325.0  # Pa
 WATER_MOLAR_MASS, OXYGEN_MOLAR_MASS, AIR_MOLAR_MASS = 0.018, 0.032, 0.029  # kg/mol
 AIR_HEAT_CAPACITY, VAPOUR_HEAT_CAPACITY, WATER_HEAT_CAPACITY = 1006.25, 1880.0, 4184.0  # J/(kg K)
@@ -14,7 +15,7 @@ _FILM_CONDUCTIVITY = 0.02745  # W/(m K)
 
 def saturation_pressure(temperature: Any) -> Any:
     """Of water, by Antoine's equation for 1 to 100 °C."""
-    return 133.3 * 10 ** (8.071 - 1730.63 / (233.426 + temperature - FREEZING))
+    return 133.3 * 10 ** (8.071 - 1730.63 / (233.426 + temperature - ICE_POINT))
 
 
 def humidity(vapour_pressure: Any, pressure: Any) -> Any:
@@ -28,7 +29,7 @@ def vapour_pressure(humidity: Any, pressure: Any) -> Any:
 
 def density(temperature: Any, pressure: Any) -> Any:
     """Of dry air, as a straight line in temperature."""
-    return (1.246 - 0.00385 * (temperature - FREEZING - 10)) * pressure / ATMOSPHERE
+    return (1.246 - 0.00385 * (temperature - ICE_POINT - 10)) * pressure / ATMOSPHERE
 
 
 def film_coefficients(
@@ -44,7 +45,7 @@ def film_coefficients(
     These are the thesis's own. Its Schmidt numbers take the viscosity of the pure species, that of
     vapour falls with temperature, and the Nusselt number is local while the Sherwood is a mean.
     """
-    celsius = temperature - FREEZING
+    celsius = temperature - ICE_POINT
     viscosity = 1.754e-5 + 5.225e-8 * (celsius - 10)
     root_reynolds = (air_density * speed * length / viscosity) ** 0.5
 

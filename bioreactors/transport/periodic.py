@@ -42,7 +42,7 @@ def periodic_state(
     Anderson's extrapolation over the last few periods skips the slow approach of plain stepping.
     """
     newton, layout = stepper.newton, stepper.newton.layout
-    breaks = [time for signal in newton.system.problem.signals for time in signal.breaks(period)]
+    breaks = newton.system.problem.breaks(period)
     newton.rescale(start)
     sizes = newton.sizes
     values = start.values[: layout.owned]

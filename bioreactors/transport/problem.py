@@ -108,6 +108,10 @@ class Problem:
         self.signals.append(signal)
         return self._number(symbols.Clock(signal.at))
 
+    def breaks(self, end: float) -> list[float]:
+        """The times before `end` at which any input jumps or bends."""
+        return [time for signal in self.signals for time in signal.breaks(end)]
+
     # Laws
 
     def conserve(

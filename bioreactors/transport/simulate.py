@@ -55,7 +55,7 @@ def _transient(solution: Solution, stepper: Stepper, time: Time, context: Contex
     history = solution.history
     samples = time.sample_times(end, context.times)
     frames = time.frame_times(end)
-    breaks = [each for signal in system.problem.signals for each in signal.breaks(end)]
+    breaks = system.problem.breaks(end)
     try:
         with context.stop.watched():
             for step in () if history.stopped else stepper.march(state, end, breaks):
@@ -99,7 +99,7 @@ def _periodic(solution: Solution, stepper: Stepper, time: Time, context: Context
     )
     recorder.begin(state)
     samples, frames = time.sample_times(period, context.times), time.frame_times(period)
-    breaks = [each for signal in system.problem.signals for each in signal.breaks(period)]
+    breaks = system.problem.breaks(period)
     # In steady operation a total grows at a constant rate, which makes its mean comparable.
     totals = steady.values.copy()
     totals[layout.totals] = steady.rates[layout.totals] * period / 2

@@ -7,11 +7,11 @@ import ufl
 
 from bioreactors.models.tray.inputs import TrayInputs
 from bioreactors.models.tray.phases import Bed
-from bioreactors.properties.tray_air import FREEZING
+from bioreactors.properties.equilibria import ICE_POINT
 from bioreactors.transport.signals import extremes
 from bioreactors.transport.solution import Solution
 
-_COLD = FREEZING + 20
+_COLD = ICE_POINT + 20
 _DRY_SHARE = 0.02  # of the bed
 _BIOMASS_SHARE = 0.25  # of the dry solid
 
@@ -22,11 +22,11 @@ def find(inputs: TrayInputs, solution: Solution, bed: Bed) -> list[str]:
 
 def _of_batch(inputs: TrayInputs, solution: Solution) -> Iterator[str]:
     batch, at_end = inputs.batch, solution.events.get("batch")
-    goal = f"batch.end_temperature ({batch.end_temperature - FREEZING:.4g} °C)"
+    goal = f"batch.end_temperature ({batch.end_temperature - ICE_POINT:.4g} °C)"
     lacking = "so there is no batch_time, productivity or energy"
     if at_end is None:
         series = solution.series
-        warmest = series["bed.temperature_mean"].max() - FREEZING
+        warmest = series["bed.temperature_mean"].max() - ICE_POINT
         yield (
             f"The batch did not end within {series['time'][-1] / 3600:.4g} h, {lacking}. The mean "
             f"bed temperature rose no higher than {warmest:.4g} °C, short of {goal}."

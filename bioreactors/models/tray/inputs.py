@@ -8,6 +8,7 @@ from pydantic import model_validator
 from bioreactors import units
 from bioreactors.errors import InputError
 from bioreactors.properties import tray_air
+from bioreactors.properties.equilibria import ICE_POINT
 from bioreactors.schema import (
     Concentration,
     Density,
@@ -32,10 +33,10 @@ from bioreactors.transport.inputs import Numerics, Time
 from bioreactors.transport.signals import Signal, extremes, value_at
 
 #: Water must stay liquid.
-Temperature = Annotated[float, Unit("K", least=tray_air.FREEZING, below=tray_air.FREEZING + 100)]
+Temperature = Annotated[float, Unit("K", least=ICE_POINT, below=ICE_POINT + 100)]
 Distance = Annotated[float, Unit("m", least=0)]
 
-_FILM_RANGE = (tray_air.FREEZING + 10, tray_air.FREEZING + 50)
+_FILM_RANGE = (ICE_POINT + 10, ICE_POINT + 50)
 
 
 class Tray(Section):
