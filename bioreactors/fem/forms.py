@@ -31,7 +31,11 @@ from bioreactors.files import cache_home
 from bioreactors.parallel import collectively
 
 _FLAGS = ("-O2", "-g0", "-fno-math-errno")
-_VECTOR_FLAGS = ("-O3", "-march=native")
+# Sums may be reordered, so that they vectorise. -ffast-math would also hide NaNs, process-wide.
+_VECTOR_FLAGS = (
+    *("-O3", "-march=native", "-ffp-contract=fast"),
+    *("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"),
+)
 _ABANDONED_AFTER = 24 * 3600  # seconds; no compile that is still alive is this old
 
 
