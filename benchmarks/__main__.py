@@ -11,7 +11,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import PACKAGE, Bench, Comparison, NotMeasuredError, discover
+from benchmarks.harness import (
+    PACKAGE,
+    Bench,
+    Comparison,
+    Measurement,
+    NotMeasuredError,
+    Run,
+    discover,
+)
 from benchmarks.table import Sides, markdown
 
 
@@ -35,19 +43,26 @@ def parser() -> argparse.ArgumentParser:
 
 
 def compare(bench: Bench) -> Sides:
-    sides: Sides = {}
+    """The sides take turns, so that a machine whose speed drifts slows both alike."""
+    comparison = bench.comparison
     try:
         bench.prepare()
     except NotMeasuredError as error:
         return {"ours": error}
-    for role in ("ours", "theirs"):
-        if side := getattr(bench.comparison, role):
-            print(f"{bench.comparison.name}: {side.label}", file=sys.stderr)
+    runs: dict[str, list[Run]] = {
+        role: [] for role in ("ours", "theirs") if getattr(comparison, role)
+    }
+    failures: Sides = {}
+    for turn in range(1 + comparison.repeats):
+        print(f"{comparison.name}: {f'warm run {turn}' if turn else 'cold run'}", file=sys.stderr)
+        for role in runs:
             try:
-                sides[role] = bench.measure(role)
+                runs[role] += [] if role in failures else [bench.run(role)]
             except NotMeasuredError as error:
-                sides[role] = error
-    return sides
+                failures[role] = error
+    return {
+        role: failures.get(role) or Measurement(each[0], each[1:]) for role, each in runs.items()
+    }
 
 
 def main() -> int:

@@ -54,7 +54,7 @@ class Comparison:
     tolerance: float | None = None  # both errors, and the difference of values, must be within it
     memory: float | None = None  # the most that our side may use, in bytes
     cores: int = 1  # both sides are pinned to the same cores, and may thread over them
-    repeats: int = 3  # warm runs, of which the median is reported
+    repeats: int = 7  # warm runs, of which the median is reported
     prepare: Callable[[], None] | None = None  # untimed; writes into the sides' working directory
 
 
@@ -65,11 +65,31 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class Measurement:
-    cold: Timing  # with an empty cache of compiled forms
-    warm: Timing
-    memory: int  # peak resident bytes of a warm run, added over the ranks
+class Run:
+    timing: Timing
+    memory: int  # peak resident bytes, added over the ranks
     outcome: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    cold: Run  # with an empty cache of compiled forms
+    warm: list[Run]
+
+    @property
+    def typical(self) -> Timing:
+        return Timing(
+            statistics.median(run.timing.whole for run in self.warm),
+            statistics.median(run.timing.after_imports for run in self.warm),
+        )
+
+    @property
+    def memory(self) -> int:
+        return max(run.memory for run in self.warm)
+
+    @property
+    def outcome(self) -> dict[str, Any]:
+        return self.warm[-1].outcome
 
 
 class NotMeasuredError(Exception):
@@ -110,30 +130,17 @@ class Bench:
         if self.comparison.prepare:
             self._spawn("prepare", [sys.executable], self.folder / "cache-prepare", threads=1)
 
-    def measure(self, role: str) -> Measurement:
-        """Run the side "ours" or "theirs" once cold, then warm."""
+    def run(self, role: str) -> Run:
+        """Run the side "ours" or "theirs" once. Its first run is cold, and fills its cache."""
         side: Side = getattr(self.comparison, role)
         command = [self.peers_python if side.peer else sys.executable]
         if side.ranks > 1:
             beside = Path(command[0]).with_name("mpiexec")
             command[:0] = [str(beside) if beside.exists() else "mpiexec", "-n", str(side.ranks)]
         threads = max(1, self.comparison.cores // side.ranks)
-        runs = [
-            self._spawn(role, command, self.folder / f"cache-{role}", threads)
-            for _ in range(1 + self.comparison.repeats)
-        ]
-        cold, *warm = (
-            Timing(whole, max(rank["seconds"] for rank in ranks)) for whole, ranks in runs
-        )
-        return Measurement(
-            cold=cold,
-            warm=Timing(
-                statistics.median(timing.whole for timing in warm),
-                statistics.median(timing.after_imports for timing in warm),
-            ),
-            memory=max(sum(rank["memory"] for rank in ranks) for _, ranks in runs[1:]),
-            outcome=runs[-1][1][0]["outcome"],
-        )
+        whole, ranks = self._spawn(role, command, self.folder / f"cache-{role}", threads)
+        timing = Timing(whole, max(rank["seconds"] for rank in ranks))
+        return Run(timing, sum(rank["memory"] for rank in ranks), ranks[0]["outcome"])
 
     def _spawn(
         self, role: str, command: list[str], cache: Path, threads: int

@@ -3,6 +3,7 @@
 import os
 import platform
 from pathlib import Path
+from statistics import median
 
 from benchmarks.harness import Comparison, Measurement, NotMeasuredError
 
@@ -19,10 +20,13 @@ def difference(ours: Measurement, theirs: Measurement) -> float | None:
     return float(worst / (max(abs(b) for _, b in pairs) or 1))
 
 
-def _ratio(comparison: Comparison, ours: Measurement, theirs: Measurement) -> float:
-    if comparison.timed:
-        return float(ours.outcome[comparison.timed] / theirs.outcome[comparison.timed])
-    return ours.warm.after_imports / theirs.warm.after_imports
+def _ratios(comparison: Comparison, ours: Measurement, theirs: Measurement) -> list[float]:
+    """Of each warm run to the other side's next."""
+    key = comparison.timed
+    return [
+        a.outcome[key] / b.outcome[key] if key else a.timing.after_imports / b.timing.after_imports
+        for a, b in zip(ours.warm, theirs.warm, strict=True)
+    ]
 
 
 def verdict(comparison: Comparison, sides: Sides) -> str:
@@ -32,7 +36,7 @@ def verdict(comparison: Comparison, sides: Sides) -> str:
     ours, theirs = measured["ours"], measured.get("theirs")
     errors = {f"{role} error": side.outcome.get("error") for role, side in measured.items()}
     errors["difference"] = difference(ours, theirs) if theirs else None
-    ratio = _ratio(comparison, ours, theirs) if theirs else None
+    ratio = median(_ratios(comparison, ours, theirs)) if theirs else None
     checks = [(name, error, comparison.tolerance) for name, error in errors.items()]
     checks += [("time", ratio, comparison.target), ("memory", ours.memory, comparison.memory)]
     made = {name: abs(x) <= bound for name, x, bound in checks if x is not None and bound}
@@ -43,7 +47,10 @@ def verdict(comparison: Comparison, sides: Sides) -> str:
 
 def markdown(results: list[tuple[Comparison, Sides]]) -> str:
     ratios = _table(
-        ["Work", "Beside", "After imports", "Whole process", "Difference", "Target", "Verdict"],
+        [
+            *("Work", "Beside", "After imports", "Range", "Whole process"),
+            *("Difference", "Target", "Verdict"),
+        ],
         [_ratio_row(comparison, sides) for comparison, sides in results],
     )
     times = _table(
@@ -58,12 +65,13 @@ def markdown(results: list[tuple[Comparison, Sides]]) -> str:
 
 def _ratio_row(comparison: Comparison, sides: Sides) -> list[str]:
     ours, theirs = sides["ours"], sides.get("theirs")
-    figures = ["", "", ""]
+    figures = [""] * 4
     if isinstance(ours, Measurement) and isinstance(theirs, Measurement):
+        ratios = _ratios(comparison, ours, theirs)
         figures = [
-            _figure(_ratio(comparison, ours, theirs))
-            + (f" ({comparison.timed})" if comparison.timed else ""),
-            _figure(ours.warm.whole / theirs.warm.whole),
+            _figure(median(ratios)) + (f" ({comparison.timed})" if comparison.timed else ""),
+            f"{min(ratios):.3g} to {max(ratios):.3g}" if len(ratios) > 1 else "",
+            _figure(ours.typical.whole / theirs.typical.whole),
             _figure(difference(ours, theirs), ".1e"),
         ]
     beside = comparison.theirs.label if comparison.theirs else ""
@@ -75,7 +83,8 @@ def _time_row(comparison: Comparison, role: str, side: Measurement | NotMeasured
     start = [comparison.name, getattr(comparison, role).label, str(comparison.cores)]
     if isinstance(side, NotMeasuredError):
         return [*start, *[""] * 6, str(side)]
-    times = (side.cold.whole, side.cold.after_imports, side.warm.whole, side.warm.after_imports)
+    cold, warm = side.cold.timing, side.typical
+    times = (cold.whole, cold.after_imports, warm.whole, warm.after_imports)
     notes = [
         f"{name} {_figure(value) if isinstance(value, float) else value}"
         for name, value in side.outcome.items()

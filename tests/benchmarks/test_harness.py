@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.__main__ import compare
-from benchmarks.harness import Bench, Comparison, Measurement, Side, Timing, discover
+from benchmarks.harness import Bench, Comparison, Measurement, Run, Side, Timing, discover
 from benchmarks.table import markdown, verdict
 
 TOPIC = """
@@ -39,8 +39,18 @@ def test_a_side_is_measured_in_its_own_pinned_process(tmp_path, monkeypatch):
     assert "not compared" in table
 
 
-def measured(seconds, **outcome):
-    return Measurement(Timing(9, 9), Timing(9, seconds), 100, outcome)
+def measured(*seconds, **outcome):
+    cold, *warm = (Run(Timing(9, each), 100, outcome) for each in (9, *seconds))
+    return Measurement(cold, warm)
+
+
+def test_a_ratio_is_of_runs_made_one_after_the_other():
+    side = Side("", dict)
+    comparison = Comparison("", "", side, side, target=0.5)
+    # The machine halves its speed between the two sides' second runs.
+    sides = {"ours": measured(3, 3, 6), "theirs": measured(4, 8, 8)}
+    assert verdict(comparison, sides) == "**missed**: time"
+    assert "| 0.75 | 0.375 to 0.75 |" in markdown([(comparison, sides)])
 
 
 @pytest.mark.parametrize(
