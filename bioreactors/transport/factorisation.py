@@ -123,6 +123,8 @@ class Factorisation:
             if not self._is_set_up:
                 solver.setType("lu")
                 solver.setFactorSolverType("mumps" if self._pivots else "petsc")
+                if not self._pivots:  # at this size a band fills in less than the default does
+                    solver.setFactorOrdering("rcm")
             solver.setUp()
         self._is_set_up = True
         return not any(solver.getFailedReason() for solver in solvers)

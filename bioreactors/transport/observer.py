@@ -8,9 +8,10 @@ from mpi4py import MPI
 
 from bioreactors.errors import InputError
 from bioreactors.transport import quadrature
-from bioreactors.transport.laws import Laws, Variable
+from bioreactors.transport.laws import program_of
 from bioreactors.transport.locating import locate
 from bioreactors.transport.points import Points
+from bioreactors.transport.program import Variable
 from bioreactors.transport.sampler import Sampler, State
 from bioreactors.transport.symbols import Clock, Expr, Reduction, Slot
 from bioreactors.transport.system import System
@@ -20,8 +21,8 @@ class Observer:
     """Evaluates scalar expressions, to the same numbers on every rank."""
 
     def __init__(self, system: System, expressions: Sequence[Expr]) -> None:
-        self._system = system
-        self._laws = Laws(expressions, self._resolve)
+        self._system, self._count = system, len(expressions)
+        self._laws = program_of(expressions, self._resolve)
         self._meanings: list[Any] = [variable.key for variable in self._laws.variables]
         groups: dict[tuple, list[int]] = {}
         for number, each in enumerate(self._meanings):
@@ -56,8 +57,10 @@ class Observer:
             elif isinstance(each, Clock) and is_root:
                 sums[number] = each.value(state.time)
         inputs = np.where(is_peak, layout.reduced(peaks, MPI.MAX), layout.reduced(sums))
+        observed = np.empty(self._count)
         with np.errstate(all="ignore"):
-            return np.array(self._laws.values(list(inputs)), dtype=float)
+            self._laws.values(list(inputs), observed[:, None])
+        return observed
 
     def _resolve(self, terminal: Any, *_: Any) -> Variable:
         meaning = self._system.problem.meanings.get(terminal)

@@ -1,15 +1,19 @@
 """Points in the cells of a mesh, and the basis functions there."""
 
 import itertools
+from collections.abc import Callable
 from functools import cached_property
 
 import basix
 import numpy as np
+from basix.finite_element import FiniteElement
 
 from bioreactors.fem.domain import Domain
 
 _ROUNDING = 1e-13
 TENSOR_CELLS = (basix.CellType.interval, basix.CellType.quadrilateral, basix.CellType.hexahedron)
+
+type Tabulation = Callable[[FiniteElement, np.ndarray], np.ndarray]
 
 
 class Points:
@@ -23,6 +27,7 @@ class Points:
         self.weights = np.ones(len(cells))
         #: (points, axes), on surfaces only.
         self.normals: np.ndarray | None = None
+        self._tables: dict[tuple[FiniteElement, Tabulation], np.ndarray] = {}
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -30,45 +35,45 @@ class Points:
     @cached_property
     def positions(self) -> np.ndarray:
         """(points, axes), in metres."""
-        shapes = self._tabulated(self.domain.coordinate_element)[0, self.rows]
+        shapes = self._tabulated(self.domain.coordinate_element, _tabulate)[0, self.rows]
         return np.einsum("pn,pnx->px", shapes, self._cell_nodes()) * self.domain.scale
 
     @cached_property
     def inverse_jacobians(self) -> np.ndarray:
         """(points, reference axes, axes), in 1/m."""
-        slopes = self._tabulated(self.domain.coordinate_element)[1:, self.rows]
+        slopes = self._tabulated(self.domain.coordinate_element, _tabulate)[1:, self.rows]
         nodes = self._cell_nodes()
         jacobians = np.einsum("rpn,pnx->pxr", slopes, nodes - nodes[:, :1])
         # Exact zeros keep the directions of an aligned grid apart, and so its matrices sparse.
         jacobians[np.abs(jacobians) < 1e-15 + _ROUNDING * np.abs(jacobians).max(1)[:, None]] = 0
         return np.linalg.inv(jacobians) / self.domain.scale
 
-    def basis(
-        self, element: basix.finite_element.FiniteElement, view: str = "value", axis: int = 0
-    ) -> np.ndarray:
+    def basis(self, element: FiniteElement, view: str = "value", axis: int = 0) -> np.ndarray:
         """(points, nodes of the cell): the basis functions, or a derivative of them."""
-        tables = self._tabulated(element)
+        tables = self._tabulated(element, _tabulate)
         if view == "value":
             return tables[0, self.rows]
-        slopes = _ripples(element, self.table) if view == "ripple" else tables[1:]
+        slopes = self._tabulated(element, _ripples) if view == "ripple" else tables[1:]
         return np.einsum("pr,rpn->pn", self.inverse_jacobians[:, :, axis], slopes[:, self.rows])
 
     def _cell_nodes(self) -> np.ndarray:
         geometry = self.domain.mesh.geometry
         return geometry.x[:, : self.domain.dimension][geometry.dofmaps[0][self.cells]]
 
-    def _tabulated(self, element: basix.finite_element.FiniteElement) -> np.ndarray:
-        return _tabulate(element, self.table)
+    def _tabulated(self, element: FiniteElement, how: Tabulation) -> np.ndarray:
+        if (key := (element, how)) not in self._tables:
+            self._tables[key] = how(element, self.table)
+        return self._tables[key]
 
 
-def _tabulate(element: basix.finite_element.FiniteElement, table: np.ndarray) -> np.ndarray:
+def _tabulate(element: FiniteElement, table: np.ndarray) -> np.ndarray:
     """(value then each derivative, points, nodes)."""
     if not len(table):
         return np.zeros((1 + table.shape[1], 0, element.dim))
     return _cleaned(np.array(element.tabulate(1, np.ascontiguousarray(table))[..., 0]))
 
 
-def _ripples(element: basix.finite_element.FiniteElement, table: np.ndarray) -> np.ndarray:
+def _ripples(element: FiniteElement, table: np.ndarray) -> np.ndarray:
     """The reference derivatives, less their projection on polynomials of one degree lower."""
     degree, dimension = element.degree, table.shape[1]
     points, weights = basix.make_quadrature(element.cell_type, 2 * degree)

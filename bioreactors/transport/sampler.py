@@ -12,11 +12,12 @@ from ufl import classes
 
 from bioreactors.errors import InputError
 from bioreactors.parallel import collectively
-from bioreactors.transport.laws import Component, Laws, Variable
+from bioreactors.transport.laws import Component, program_of
 from bioreactors.transport.layout import Layout
 from bioreactors.transport.locating import locate
 from bioreactors.transport.points import Points
 from bioreactors.transport.problem import Problem
+from bioreactors.transport.program import Program, Variable
 from bioreactors.transport.symbols import Clock, Expr, Given, Slot
 
 
@@ -37,7 +38,7 @@ class Sampler:
     ) -> None:
         self._problem, self._layout = problem, layout
         self._readers: list[tuple[sparse.csr_array, bool]] = []
-        self._parts: list[tuple[Laws, list[Any], slice, int]] = []
+        self._parts: list[tuple[Program, list[Any], slice, int]] = []
         #: For each set of points, where each expression's values lie in the flat array.
         self.spans: list[list[slice]] = []
         self.size = self._inputs = 0
@@ -47,11 +48,9 @@ class Sampler:
     def values(self, state: State) -> np.ndarray:
         inputs, flat = self._read(state), np.empty(self.size)
         with np.errstate(all="ignore"):
-            for (laws, sources, span, count), spans in zip(self._parts, self.spans, strict=True):
-                if count and spans:
-                    values = laws.values(_arguments(sources, inputs, state))
-                    for row, value in zip(flat[span].reshape(-1, count), values, strict=True):
-                        row[:] = value
+            for laws, sources, span, count in self._parts:
+                if count:
+                    laws.values(_arguments(sources, inputs, state), flat[span].reshape(-1, count))
         return flat
 
     def derivatives(self, state: State) -> sparse.csr_array:
@@ -59,14 +58,12 @@ class Sampler:
         inputs = self._read(state)
         rows, columns, data = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
         with np.errstate(all="ignore"):
-            for (laws, sources, _, count), spans in zip(self._parts, self.spans, strict=True):
-                slopes = laws.derivatives(_arguments(sources, inputs, state))
-                points = np.arange(count)
-                for span, by_variable in zip(spans, slopes, strict=True):
-                    for number, slope in by_variable.items():
-                        rows.append(span.start + points)
-                        columns.append(sources[number].start + points)
-                        data.append(np.full(count, slope) if np.ndim(slope) == 0 else slope)
+            for laws, sources, span, count in self._parts:
+                pairs, slopes = laws.derivatives(_arguments(sources, inputs, state), count)
+                starts = np.array([getattr(each, "start", 0) for each in sources], int)
+                rows.append((span.start + count * pairs[:, :1] + np.arange(count)).ravel())
+                columns.append((starts[pairs[:, 1:]] + np.arange(count)).ravel())
+                data.append(slopes.ravel())
         entries = np.concatenate(data), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=(self.size, self._inputs)) @ self._reader
 
@@ -83,7 +80,7 @@ class Sampler:
 
     def _add(self, points: Points, expressions: Sequence[Expr]) -> None:
         with collectively(self._layout.comm):
-            laws = Laws(expressions, lambda *terminal: self._resolve(points, *terminal))
+            laws = program_of(expressions, lambda *terminal: self._resolve(points, *terminal))
         keys: list[Any] = [variable.key for variable in laws.variables]
         remote = self._remote_readers(points, keys)
         sources: list[Any] = []

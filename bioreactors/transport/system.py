@@ -59,7 +59,7 @@ class System:
                 for test, stored in sums
             ]
         #: From the sampler's flat array to the stored amounts, followed by the remainders.
-        self._integrate = sparse.vstack([*tests, *pins], format="csr").T
+        self._integrate = sparse.vstack([*tests, *pins], format="csr").T.tocsr()
 
     def points(self, place: Place) -> Points:
         """The quadrature points of a place."""
@@ -76,7 +76,7 @@ class System:
 
     def jacobians(self, state: State) -> Jacobians:
         size = self.layout.size
-        whole = self._integrate.tocsr() @ self._sampler.derivatives(state)
+        whole = self._integrate @ self._sampler.derivatives(state)
         storage, remainder = whole[:size, :size], whole[size:]
         return Jacobians(storage, storage + remainder[:, size:], remainder[:, :size])
 
