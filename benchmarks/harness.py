@@ -23,7 +23,7 @@ from typing import Any
 
 PACKAGE = Path(__file__).resolve().parent
 #: What `bioreactors.run` imports besides the model.
-INTERFACE = ("bioreactors.api", "pint")
+INTERFACE = ("bioreactors.api",)
 _NOT_INSTALLED = 77
 
 

@@ -1,24 +1,14 @@
 """Quantities as users write them, which become SI floats on entry and leave in any unit."""
 
-from __future__ import annotations
-
 import math
 import re
-import sys
-import tempfile
-import zlib
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bioreactors import spelling
 from bioreactors.errors import InputError
-from bioreactors.files import cache_home
-
-if TYPE_CHECKING:
-    import pint
+from bioreactors.unit_definitions import Definition, look_up
 
 # An absolute temperature has the unit "K". This one is of the same size but has no offset.
 TEMPERATURE_DIFFERENCE = "delta_degC"
@@ -34,46 +24,16 @@ class Written(float):
 
 
 @cache
-def registry() -> pint.UnitRegistry:
-    import pint
-
-    try:
-        units = _cached_registry()
-    except Exception:  # a cache that is read-only or damaged only costs time
-        units = pint.UnitRegistry(on_redefinition="ignore")
-    # An activity is counted, not weighed: it only ever converts to itself.
-    units.define("activity_unit = [enzyme_activity] = U")
-    return units
-
-
-def _cached_registry() -> pint.UnitRegistry:
-    """Parsing Pint's definitions would otherwise take a third of a second in every process."""
-    import pint
-
-    key = zlib.crc32(f"{pint.__file__} {pint.__version__} {sys.version}".encode())
-    folder = cache_home() / f"units-{key:08x}"
-    if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        # Pint does not write its cache in one step, and other ranks may be reading.
-        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            pint.UnitRegistry(cache_folder=f"{scratch}/units")
-            with suppress(OSError):
-                Path(scratch, "units").rename(folder)
-    return pint.UnitRegistry(on_redefinition="ignore", cache_folder=folder)
-
-
-@cache
-def parse_unit(text: str) -> Any:
-    """A Pint unit from text such as `m^2/h`, `m2/h`, `m²/h`, `g/l`, `h-1` or `°C`."""
+def parse_unit(text: str) -> Definition:
+    """A unit from text such as `m^2/h`, `m2/h`, `m²/h`, `g/l`, `h-1` or `°C`."""
     cleaned = spelling.unit(text[:200])
     if len(cleaned) > 100 or re.search(r"(\^|\*\*)[^A-Za-zµ]*(\^|\*\*)", cleaned):
         raise InputError(f"'{text[:100]}' is not a unit.")
-    try:
-        return registry().parse_units("" if cleaned in ("1", "-") else cleaned)
-    except Exception:  # Pint's parser raises many types
+    if not (definition := look_up("" if cleaned in ("1", "-") else cleaned)):
         raise InputError(
             f"'{text}' is not a known unit. Units are written like m^2/s, g/L, 1/h or degC."
-        ) from None
+        )
+    return definition
 
 
 def split(text: str) -> tuple[float, str]:
@@ -108,9 +68,9 @@ def to_si(value: object, unit: str) -> Written:
     number, given = split(text)
     if not given and unit != "1" and parse_unit(unit).dimensionality:
         raise InputError(f'{text} has no unit. Write it with one, such as "{text} {label(unit)}".')
-    if unit == "K" and str(parse_unit(given)).startswith("delta_"):
+    if unit == "K" and parse_unit(given).name.startswith("delta_"):
         raise InputError(f"'{given}' is a temperature difference. Write degC or K.")
-    if unit == "1/s" and re.search("radian|revolution|turn", str(parse_unit(given))):
+    if unit == "1/s" and re.search("radian|revolution|turn", parse_unit(given).name):
         raise InputError(f"'{text}' is an angular speed. Write a rate, in 1/s, 1/h or Hz.")
     result = Written(convert(number, given or "1", unit) if given else number)
     if not math.isfinite(result):
@@ -136,10 +96,15 @@ def same(unit: str, other: str) -> bool:
 
 def difference(unit: str) -> str:
     """The unit of a difference between two values: `unit` itself, unless it is a temperature."""
-    name = str(parse_unit(unit))
+    name = parse_unit(unit).name
     if name == "degree_Fahrenheit":
         return "delta_degF"
     return TEMPERATURE_DIFFERENCE if name in ("kelvin", "degree_Celsius") else unit
+
+
+def squared(unit: str) -> str:
+    square = look_up(f"({parse_unit(label(unit)).name}) ** 2")
+    return (square.symbol.replace("**", "^") or "1") if square else f"({unit})^2"
 
 
 def preferred(unit: str, wishes: Iterable[str]) -> str:
@@ -161,7 +126,7 @@ def _interchangeable(unit: str, wish: str) -> bool:
 
 
 def _is_angular(unit: str) -> bool:
-    return bool(re.search("radian|degree\\b|revolution|turn|hertz", str(parse_unit(unit))))
+    return bool(re.search("radian|degree\\b|revolution|turn|hertz", parse_unit(unit).name))
 
 
 @cache
@@ -171,20 +136,17 @@ def _conversion(unit: str, to: str) -> tuple[float, float]:
     if not compatible(unit, to):
         raise InputError(f"the unit '{unit}' has the wrong dimension: expected {_example(to)}.")
     source, target = parse_unit(unit), parse_unit(to)
-    quantity = registry().Quantity
-    origin = quantity(0.0, target)
-    factor: Any = (quantity(1.0, source) - quantity(0.0, source)) / (quantity(1.0, target) - origin)
-    is_difference = any(str(each).startswith("delta_") for each in (source, target))
-    offset = 0.0 if is_difference else quantity(0.0, source).m_as(target)
+    is_difference = any(each.name.startswith("delta_") for each in (source, target))
+    offset = 0.0 if is_difference else (source.offset - target.offset) / target.factor
     # Rounded, so that 1 g/L is exactly 1 kg/m^3.
-    return float(f"{factor.m_as(''):.15g}") * _turns(unit, to), offset
+    return float(f"{source.factor / target.factor:.15g}") * _turns(unit, to), offset
 
 
 def _turns(unit: str, to: str) -> float:
     """Pint takes 1 Hz for 1 rad/s. It is one turn a second."""
     if not (_is_angular(unit) and _is_angular(to)):
         return 1.0
-    source, target = ("hertz" in str(parse_unit(name)) for name in (unit, to))
+    source, target = ("hertz" in parse_unit(name).name for name in (unit, to))
     return (2 * math.pi) ** (source - target)
 
 

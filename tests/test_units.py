@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import given
@@ -37,6 +40,7 @@ def test_quantities_become_si(text, unit, expected):
         ("1,500 m", "m", "comma"),
         ("5 delta_degC", "K", "difference"),
         ("3 glorp", "m", "not a known unit"),
+        ("3 decibel", "1", "not a known unit"),
         ("1 m^9^9^9^9", "m", "not a unit"),
         (math.nan, "1", "finite"),
         ("1e999 m", "m", "finite"),
@@ -51,3 +55,43 @@ def test_bad_quantities_name_their_cause(value, unit, cause):
 @given(st.floats(1e-30, 1e30))
 def test_a_number_survives_being_written_out(value):
     assert units.to_si(f"{value!r} m^2/s", "m^2/s") == value
+
+
+CONVERSION = """
+import sys
+from bioreactors import units
+print(units.convert(36.0, sys.argv[1], "m/s"), "pint" in sys.modules)
+"""
+
+
+def converted(cache, unit="km/h"):
+    """The speed in m/s as a new process finds it, and whether that took Pint."""
+    env = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    done = subprocess.run([sys.executable, "-c", CONVERSION, unit], env=env, capture_output=True)
+    assert not done.stderr
+    speed, loaded = done.stdout.split()
+    return pytest.approx(float(speed), rel=1e-14), loaded == b"True"
+
+
+def test_pint_is_loaded_only_for_a_unit_that_no_run_has_used(tmp_path):
+    assert converted(tmp_path) == (10, True)
+    assert converted(tmp_path) == (10, False)
+    assert converted(tmp_path, "cm/min") == (0.006, True)
+    assert converted(tmp_path) == (10, False)
+
+
+def test_a_damaged_or_unwritable_memory_of_units_only_costs_time(tmp_path):
+    converted(tmp_path)
+    (memory,) = tmp_path.glob("bioreactors/units-*.json")
+    for damage in (memory.read_bytes()[:40], b'[["km/h", 1]]'):
+        memory.write_bytes(damage)
+        assert converted(tmp_path) == (10, True)
+    assert converted(tmp_path) == (10, False)
+    assert converted(memory) == (10, True)  # a file where the folder should be
+
+
+@pytest.mark.parametrize(
+    ("unit", "square"), [("kg/m^3", "kg^2/m^6"), ("1", "1"), ("g/L", "g^2/l^2")]
+)
+def test_a_unit_is_squared(unit, square):
+    assert units.squared(unit) == square

@@ -84,7 +84,7 @@ def in_si(value: object) -> units.Written:
     if not units.looks_numeric(value):
         raise InputError(f'expected a number with its unit, such as "2 g/L", not {value!r}.')
     unit = units.split(getattr(value, "text", str(value)))[1] or "1"
-    si, spelt = dimension(unit).unit, str(units.parse_unit(unit))
+    si, spelt = dimension(unit).unit, units.parse_unit(unit).name
     if si == "1/s" and re.search("radian|revolution|turn", spelt):
         si = "rad/s"
     elif si == "K" and spelt.startswith("delta_"):

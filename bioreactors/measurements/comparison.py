@@ -50,7 +50,7 @@ def weights(comparisons: Sequence[Comparison]) -> tuple[list[np.ndarray], str]:
         return [1 / _uncertainty(each) for each in comparisons], "1"
     unit = comparisons[0].unit
     if all(each.unit == unit for each in comparisons):
-        return [np.ones(len(each.x)) for each in comparisons], _squared(unit)
+        return [np.ones(len(each.x)) for each in comparisons], units.squared(unit)
     # Kelvins cannot be added to kilograms, so each series counts by its own spread.
     spreads = [np.std(each.measured) or abs(each.measured[0]) or 1.0 for each in comparisons]
     return [np.full(len(c.x), 1 / s) for c, s in zip(comparisons, spreads, strict=True)], "1"
@@ -170,7 +170,7 @@ def _interpolate(places: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray
 def _statistics(each: Comparison) -> dict[str, Value]:
     errors, step = np.abs(each.residuals), units.difference(each.unit)
     mse = float(np.mean(errors**2))
-    values = {"mse": Value(mse, _squared(each.unit)), "rmse": Value(mse**0.5, step)}
+    values = {"mse": Value(mse, units.squared(each.unit)), "rmse": Value(mse**0.5, step)}
     if np.ptp(each.measured):
         values["r2"] = Value(1 - mse / float(np.var(each.measured)))
     values["max_error"] = Value(float(errors.max()), step)
@@ -185,7 +185,3 @@ def _statistics(each: Comparison) -> dict[str, Value]:
 def _uncertainty(each: Comparison) -> np.ndarray:
     steps = units.difference(each.data.unit), units.difference(each.unit)
     return units.convert(each.data.uncertainty, *steps)
-
-
-def _squared(unit: str) -> str:
-    return f"{units.parse_unit(units.label(unit)) ** 2:~C}".replace("**", "^") or "1"
