@@ -29,7 +29,7 @@ class Solver:
         self.iterations = 0
 
     def solve(self, load: PETSc.Vec, reduction: float = 1e-8) -> PETSc.Vec:
-        """An iterative solver stops once it has cut the residual by `reduction`."""
+        """An iterative solver stops once it has cut the error by about `reduction`."""
         solution = load.duplicate()
         solution.zeroEntries()
         if load.norm() == 0:
@@ -68,7 +68,9 @@ def multigrid(
     """
     solver = Solver(matrices[-1], "gmres" if not symmetric else "fcg" if aggregated else "cg")
     ksp = solver.ksp
-    if symmetric:
+    if symmetric and not aggregated:
+        _stop_by_energy(ksp)
+    elif symmetric:
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
     else:
         ksp.setGMRESRestart(100)
@@ -163,6 +165,31 @@ class _Shell:
 
     def apply(self, _: PETSc.PC, load: PETSc.Vec, result: PETSc.Vec) -> None:
         self._work(load.array_r, result.array_w)
+
+
+def _stop_by_energy(ksp: PETSc.KSP) -> None:
+    """Judge conjugate gradients by the energy that is still to gain, as the last gains foretell.
+
+    That is the error's own norm, and unlike the residual's it takes no further multigrid cycle.
+    """
+    energies: list[float] = []
+
+    def verdict(ksp: PETSc.KSP, iteration: int, _norm: float) -> int:
+        energies[iteration:] = [-ksp.getCGObjectiveValue() if iteration else 0.0]
+        reasons = PETSc.KSP.ConvergedReason
+        if not np.isfinite(energies[-1]):
+            return reasons.DIVERGED_NANORINF
+        if iteration < 2:
+            return reasons.ITERATING
+        earlier, last = np.diff(energies[-3:])
+        rate = np.clip(last / earlier, 0.1, 0.99)
+        is_done = last * rate / (1 - rate) <= ksp.rtol**2 * energies[-1]
+        if not is_done and iteration >= ksp.max_it:
+            return reasons.DIVERGED_MAX_IT
+        return reasons.CONVERGED_RTOL if is_done else reasons.ITERATING
+
+    ksp.setNormType(PETSc.KSP.NormType.NONE)
+    ksp.setConvergenceTest(verdict)
 
 
 def _factorise(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
