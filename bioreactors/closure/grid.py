@@ -1,7 +1,7 @@
 """A cell's mesh on all ranks, and the few forms from which every closure problem is built.
 
 Each piece of the mesh has nodes of its own. So a property of a phase is a weight on nodes, and
-four compiled kernels serve every geometry and material.
+a few compiled kernels serve every geometry and material.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -107,24 +107,21 @@ class Grid:
     def total(self, values: np.ndarray) -> float:
         return self.pieces.comm.allreduce(float(values[: self.owned].sum()))
 
-    @cached_property
+    @property
     def volumes(self) -> np.ndarray:
         """The integral of each node's function."""
-        return self.load(source=1.0)
+        return self._moments[0]
 
-    @cached_property
-    def slopes(self) -> list[np.ndarray]:
+    @property
+    def slopes(self) -> np.ndarray:
         """The integral of each node's function's slope, along each axis."""
-        return [self.load(flux=axis) for axis in np.eye(self.frame.dimension)]
+        return self._moments[1:]
 
-    def load(self, source: Any = 0.0, flux: Any = 0.0) -> np.ndarray:
-        """∫ source v + flux·∇v, for a nodal source and a uniform flux."""
-        form, function, constant = self._load_form
-        function.x.array[:], constant.value[:] = source, flux
-        vector = dolfinx.fem.assemble_vector(form)
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        vector.scatter_forward()
-        return vector.array.copy()
+    def load(self, source: np.ndarray) -> np.ndarray:
+        """∫ source v, for a nodal source."""
+        form, function = self._load_form
+        function.x.array[:] = source
+        return _assembled_vector(form)
 
     def add_stiffness(self, matrix: PETSc.Mat, conductivity: Mapping[str, float]) -> None:
         """Add ∫ k ∇u·∇v to a matrix that knows where the local nodes belong."""
@@ -176,10 +173,20 @@ class Grid:
         return self._compiled(k * ufl.dot(ufl.grad(self._u), ufl.grad(self._v))), k
 
     @cached_property
-    def _load_form(self) -> tuple[Any, Any, Any]:
+    def _moments(self) -> np.ndarray:
+        """In one pass over the cells, since most of the work is in their curved maps."""
+        count = 1 + self.frame.dimension
+        space = dolfinx.fem.functionspace(self.space.mesh, ("Lagrange", self.degree, (count,)))
+        v = ufl.TestFunction(space)
+        form = self._compiled(v[0] + sum(v[1 + axis].dx(axis) for axis in range(count - 1)))
+        nodes = np.empty(len(self.labels), int)
+        nodes[self.space.dofmap.list] = space.dofmap.list
+        return _assembled_vector(form).reshape(-1, count).T[:, nodes]
+
+    @cached_property
+    def _load_form(self) -> tuple[Any, Any]:
         source = dolfinx.fem.Function(self.space)
-        flux = dolfinx.fem.Constant(self.space.mesh, np.zeros(self.frame.dimension))
-        return self._compiled(source * self._v + ufl.dot(flux, ufl.grad(self._v))), source, flux
+        return self._compiled(source * self._v), source
 
     @cached_property
     def _transport_form(self) -> tuple[Any, list[Any], Any]:
@@ -190,6 +197,13 @@ class Grid:
 
     def _compiled(self, integrand: Any) -> Any:
         return compile_form(integrand * self._dx, vectorise=self.frame.dimension == 3)
+
+
+def _assembled_vector(form: Any) -> np.ndarray:
+    vector = dolfinx.fem.assemble_vector(form)
+    vector.scatter_reverse(dolfinx.la.InsertMode.add)
+    vector.scatter_forward()
+    return vector.array.copy()
 
 
 def _assembled(form: Any) -> PETSc.Mat:

@@ -82,8 +82,6 @@ class Ladder:
         matrix = PETSc.Mat().createAIJ(
             [(owned, None)] * 2, comm=comm, nnz=room if owned else (0, 0)
         )
-        # PETSc infers this from each rank's own counts, and ranks that disagree fall out of step.
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         # PETSc sets this by itself only where a rank has rows, and ranks that disagree on it hang.
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         places = PETSc.LGMap().create(numbering.unknowns.astype(PETSc.IntType), comm=comm)

@@ -12,6 +12,7 @@ from bioreactors.errors import SolveError
 
 _MOST_ITERATIONS = {"gmres": 400}  # it gives up early, as its caller can factorise instead
 _LARGEST_COARSE = 60_000
+_LARGEST_PLAIN = 1_000  # up to here MUMPS spends more on each call than on the arithmetic
 _REASONS = {
     value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
 }
@@ -89,6 +90,10 @@ def multigrid(
             ksp.setTolerances(rtol=0.2, max_it=2)
     if symmetric and matrices[0].size[0] > _LARGEST_COARSE:
         ksp.getPC().setType("gamg")
+    elif symmetric and matrices[0].comm.size == 1 and 0 < matrices[0].size[0] <= _LARGEST_PLAIN:
+        ksp.getPC().setType("cholesky")
+        ksp.getPC().setFactorOrdering("nd")
+        ksp.getPC().setFactorPivot(zeropivot=0)
     else:
         _factorise(ksp.getPC(), matrices[0], symmetric)
     return solver

@@ -127,8 +127,8 @@ class Seams:
         closure = np.array(element.entity_closure_dofs[domain.dimension - 1])
         shapes = domain.coordinate_element.tabulate(0, element.points)[0, :, :, 0]
         geometry = domain.mesh.geometry
-        everywhere = shapes @ geometry.x[geometry.dofmaps[0][self.cells], : domain.dimension]
-        return everywhere[np.arange(len(self.cells))[:, None], closure[self._sides]]
+        nodes = geometry.x.take(geometry.dofmaps[0][self.cells], axis=0)
+        return shapes[closure][self._sides] @ nodes[:, :, : domain.dimension]
 
     def _rim(self, degree: int) -> _Rim:
         if degree in self._rims:
