@@ -12,6 +12,7 @@ import ufl
 from mpi4py import MPI
 
 from bioreactors.errors import InputError, suggestion
+from bioreactors.fem.partition import bisected
 from bioreactors.geometry.data import MeshData, Symmetry
 from bioreactors.geometry.simplices import node_weights
 from bioreactors.parallel import collectively
@@ -123,12 +124,20 @@ def _create_mesh(data: MeshData, comm: MPI.Comm, ghosts: bool) -> dolfinx.mesh.M
         shape=(data.points.shape[1],),
     )
     cells = data.cells[:, _from_gmsh_order(data, element)]
-    mode = dolfinx.mesh.GhostMode.shared_facet if ghosts else dolfinx.mesh.GhostMode.none
-    partitioner = dolfinx.mesh.create_cell_partitioner(mode, 2) if comm.size > 1 else None
+    partitioner = _partitioner(data, comm.size, ghosts) if comm.size > 1 else None
     mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), data.points, partitioner)
     mesh.topology.create_connectivity(data.dimension - 1, data.dimension)
     mesh.topology.create_connectivity(data.dimension, data.dimension - 1)
     return mesh
+
+
+def _partitioner(data: MeshData, ranks: int, ghosts: bool) -> Callable[..., Any]:
+    if ghosts:
+        return dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    centres = data.points[data.cells[:, : data.dimension + 1]].mean(axis=1)
+    return lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(
+        bisected(centres, ranks)[:, None].copy()
+    )
 
 
 def _from_gmsh_order(data: MeshData, element: Any) -> np.ndarray:
