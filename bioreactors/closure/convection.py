@@ -64,7 +64,7 @@ def solve_dispersion(
         odd: Ladder(grid, medium, networks, odd)
         for odd in dict.fromkeys(parity(frame, axis) for axis in range(dimension))
     }
-    conduction = {odd: ladder.conduction() for odd, ladder in ladders.items()}
+    conduction = {odd: ladder.conduction()[grid.degree] for odd, ladder in ladders.items()}
     gradients = [grid.weights(solute.conductivity) * slope for slope in grid.slopes]
     sequence, fields = [], {}
     for degree, velocity in enumerate(velocities, start=grid.degree + 1 - len(velocities)):

@@ -74,14 +74,18 @@ class Pieces:
 class Grid:
     """Lagrange elements of one degree. Arrays of nodal values include the ghosts."""
 
-    def __init__(self, pieces: Pieces, degree: int) -> None:
+    def __init__(self, pieces: Pieces, degree: int, quadrature: int | None = None) -> None:
         self.pieces, self.degree, self.frame = pieces, degree, pieces.frame
         self.space = pieces.domain.space(degree)
         self.owned = self.space.dofmap.index_map.size_local
         #: The piece of each node.
         self.labels = self.on_nodes(pieces.labels, degree)
         self._u, self._v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        self._dx = ufl.dx(metadata={"quadrature_degree": 2 * degree})
+        self._quadrature = quadrature or 2 * degree
+
+    def at(self, degree: int) -> "Grid":
+        """A degree up to this one, with the same quadrature, so that its matrices are nested."""
+        return self if degree == self.degree else self._lower.at(degree)
 
     def on_nodes(self, values: np.ndarray, degree: int) -> np.ndarray:
         """Spread values that are constant on each piece from the cells to the nodes."""
@@ -168,6 +172,10 @@ class Grid:
         return _assembled(compile_form(self._u * self._v * ds))
 
     @cached_property
+    def _lower(self) -> "Grid":
+        return Grid(self.pieces, self.degree - 1, self._quadrature)
+
+    @cached_property
     def _stiffness_form(self) -> tuple[Any, Any]:
         k = dolfinx.fem.Function(dolfinx.fem.functionspace(self.space.mesh, ("DG", 0)))
         return self._compiled(k * ufl.dot(ufl.grad(self._u), ufl.grad(self._v))), k
@@ -196,7 +204,8 @@ class Grid:
         return self._compiled(rate * self._v), velocity, storage
 
     def _compiled(self, integrand: Any) -> Any:
-        return compile_form(integrand * self._dx, vectorise=self.frame.dimension == 3)
+        dx = ufl.dx(metadata={"quadrature_degree": self._quadrature})
+        return compile_form(integrand * dx, vectorise=self.frame.dimension == 3)
 
 
 def _assembled_vector(form: Any) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Nested spaces of rising degree on one mesh.
 
 They give the error estimate, a first guess for each degree from the one below, and the levels of
-the multigrid preconditioner. Only the highest degree is assembled.
+the multigrid preconditioner.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -73,23 +73,16 @@ class Ladder:
     def size(self) -> int:
         return self.spread.size[1]
 
-    def conduction(self) -> PETSc.Mat:
-        """The medium's diffusion operator. Assembling it on the unknowns saves a copy on nodes."""
-        grid, numbering = self.grid, self.numberings[self.top]
-        comm, owned = grid.pieces.comm, len(numbering.masters)
-        lengths = self.load(grid.couplings).array.astype(PETSc.IntType)
-        room = np.minimum(lengths, owned), np.minimum(lengths, self.size - owned)
-        matrix = PETSc.Mat().createAIJ(
-            [(owned, None)] * 2, comm=comm, nnz=room if owned else (0, 0)
-        )
-        # PETSc sets this by itself only where a rank has rows, and ranks that disagree on it hang.
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-        places = PETSc.LGMap().create(numbering.unknowns.astype(PETSc.IntType), comm=comm)
-        matrix.setLGMap(places, places)
-        grid.add_stiffness(matrix, {p: m.conductivity for p, m in self._medium.materials.items()})
-        for film in grid.films(self._medium):
-            matrix.axpy(1, self.restricted(film))
-        return matrix
+    def conduction(self) -> dict[int, PETSc.Mat]:
+        """The medium's diffusion operator at each degree."""
+        if self.grid.frame.dimension == 2:
+            matrices = self.matrices(self._stiffness(self.top))
+        else:  # projecting takes as long on one rank, no less on two, and far more memory
+            matrices = {degree: self._stiffness(degree) for degree in self.numberings}
+        for film in self.grid.films(self._medium):
+            for degree, part in self.matrices(self.restricted(film)).items():
+                matrices[degree].axpy(1, part)
+        return matrices
 
     def restricted(self, matrix: PETSc.Mat) -> PETSc.Mat:
         """From all nodes to the unknowns of the top degree."""
@@ -133,6 +126,23 @@ class Ladder:
         unknowns.array[:] = nodal[self.numberings[self.top].masters]
         return unknowns
 
+    def _stiffness(self, degree: int) -> PETSc.Mat:
+        """Assembling it on the unknowns saves a copy on nodes."""
+        grid, numbering = self.grid.at(degree), self.numberings[degree]
+        comm, owned = grid.pieces.comm, len(numbering.masters)
+        counts = _transposed(prolongation(numbering, comm), grid.vector(grid.couplings))
+        lengths = counts.array.astype(PETSc.IntType)
+        room = np.minimum(lengths, owned), np.minimum(lengths, counts.size - owned)
+        matrix = PETSc.Mat().createAIJ(
+            [(owned, None)] * 2, comm=comm, nnz=room if owned else (0, 0)
+        )
+        # PETSc sets this by itself only where a rank has rows, and ranks that disagree on it hang.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        places = PETSc.LGMap().create(numbering.unknowns.astype(PETSc.IntType), comm=comm)
+        matrix.setLGMap(places, places)
+        grid.add_stiffness(matrix, {p: m.conductivity for p, m in self._medium.materials.items()})
+        return matrix
+
 
 class System:
     """One matrix on a ladder. Each degree's solver is set up once, for all right-hand sides."""
@@ -140,7 +150,7 @@ class System:
     def __init__(self, ladder: Ladder, choice: str, matrix: PETSc.Mat | None = None) -> None:
         """Of diffusion alone, unless it is given a `matrix`, which need not be symmetric."""
         self.ladder, self._choice, self._symmetric = ladder, choice, matrix is None
-        self.matrices = ladder.matrices(ladder.conduction() if matrix is None else matrix)
+        self.matrices = ladder.conduction() if matrix is None else ladder.matrices(matrix)
         self._solvers: dict[int, linear.Solver] = {}
 
     @cached_property
