@@ -7,9 +7,10 @@ import numpy as np
 from bioreactors.closure.coefficients import Solution, blocked
 from bioreactors.closure.fields import Field, centred, whole_cell
 from bioreactors.closure.grid import Grid
-from bioreactors.closure.ladder import Ladder, System
+from bioreactors.closure.ladder import Ladder
 from bioreactors.closure.loads import Load, Loads
 from bioreactors.closure.medium import Medium
+from bioreactors.closure.system import System
 from bioreactors.closure.volumes import Volumes
 from bioreactors.fem.linear import gram
 

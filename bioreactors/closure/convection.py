@@ -10,10 +10,11 @@ from bioreactors.closure.coefficients import Solution, blocked
 from bioreactors.closure.conduction import exchange_load
 from bioreactors.closure.fields import Field, centred, whole_cell
 from bioreactors.closure.grid import Grid
-from bioreactors.closure.ladder import Ladder, System
+from bioreactors.closure.ladder import Ladder
 from bioreactors.closure.loads import parity
 from bioreactors.closure.medium import Closure, Medium
 from bioreactors.closure.stokes import check_walls, solve_flows
+from bioreactors.closure.system import System
 from bioreactors.closure.volumes import Volumes, check_one_medium
 from bioreactors.errors import InputError
 from bioreactors.geometry.cells.periodicity import Networks
@@ -64,7 +65,8 @@ def solve_dispersion(
         odd: Ladder(grid, medium, networks, odd)
         for odd in dict.fromkeys(parity(frame, axis) for axis in range(dimension))
     }
-    conduction = {odd: ladder.conduction()[grid.degree] for odd, ladder in ladders.items()}
+    # A discrete flow does not quite conserve mass, so the loads need firm ground.
+    conduction = {odd: each.conduction(grounding=1e6)[grid.degree] for odd, each in ladders.items()}
     gradients = [grid.weights(solute.conductivity) * slope for slope in grid.slopes]
     sequence, fields = [], {}
     for degree, velocity in enumerate(velocities, start=grid.degree + 1 - len(velocities)):

@@ -21,6 +21,7 @@ from bioreactors.fem.domain import distribute, for_local_cells
 from bioreactors.fem.forms import compile_form
 from bioreactors.fem.linear import vector_of
 from bioreactors.fem.periodic import Seams
+from bioreactors.fem.slivers import slivers
 from bioreactors.geometry.cells.frames import Frame
 from bioreactors.geometry.cells.periodicity import Networks, find_networks
 from bioreactors.geometry.cells.pieces import take_apart
@@ -59,6 +60,10 @@ class Pieces:
     @property
     def phases(self) -> list[str]:
         return self.domain.region_names
+
+    @cached_property
+    def slivers(self) -> np.ndarray:
+        return slivers(self.domain)
 
     def networks(self, phases: Collection[str], keep_sealed: bool = False) -> Networks:
         active = np.isin(self.phases, list(phases))[self.regions]

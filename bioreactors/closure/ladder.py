@@ -4,32 +4,23 @@ They give the error estimate, a first guess for each degree from the one below, 
 the multigrid preconditioner.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from functools import cached_property
+from collections.abc import Collection
 
 import numpy as np
 from petsc4py import PETSc
 
 from bioreactors.closure.grid import Grid
 from bioreactors.closure.medium import Medium
-from bioreactors.errors import SolveError
 from bioreactors.fem import linear
 from bioreactors.fem.periodic import Numbering, interpolation, prolongation
 from bioreactors.geometry.cells.periodicity import Networks
-
-# Above these many unknowns, multigrid is faster than a factorisation.
-_MOST_DIRECT = {2: 400_000, 3: 4_000}
-
-
-def prefers_direct(choice: str, dimension: int, unknowns: float) -> bool:
-    return choice == "direct" or (choice == "automatic" and unknowns <= _MOST_DIRECT[dimension])
 
 
 class Ladder:
     """Periodic fields on the open `networks`, continuous wherever the `medium` has no film.
 
     They vanish on the mirror planes of the `odd` axes, and on the fluid's walls if `no_slip`.
-    With `anchored`, a network that neither of these holds has one value fixed instead.
+    A network that neither of these holds is grounded at one vertex instead.
     """
 
     def __init__(
@@ -40,7 +31,6 @@ class Ladder:
         odd: Collection[int] = (),
         *,
         no_slip: bool = False,
-        anchored: bool = True,
     ) -> None:
         self.grid, self.top, pieces = grid, grid.degree, grid.pieces
         self._medium, permeable = medium, medium.materials
@@ -51,15 +41,14 @@ class Ladder:
             ]
         )
         held = pieces.seams.faces[:, list(odd)].any(axis=1) | (pieces.walls() & no_slip)
-        floating = ~networks.on_mirror[:, list(odd)].any(axis=1) & (anchored and not no_slip)
+        floating = ~networks.on_mirror[:, list(odd)].any(axis=1) & (not no_slip)
         first_pieces = [np.argmax(networks.of_piece == each) for each in np.flatnonzero(floating)]
         inputs = pieces.domain.mesh.topology.original_cell_index
-        anchors = np.isin(inputs, pieces.first_cells[first_pieces])
+        self._grounded = np.isin(inputs, pieces.first_cells[first_pieces])
         self.numberings: dict[int, Numbering] = {}
         for degree in range(1, self.top + 1):
             fixed = grid.on_nodes(networks.of_piece[pieces.labels] < 0, degree)
             fixed[pieces.seams.nodes(degree)[held]] = True
-            fixed[pieces.domain.space(degree).dofmap.list[anchors, 0]] = True
             self.numberings[degree] = pieces.seams.number(degree, joined, fixed)
         #: From the unknowns of the top degree to all nodes.
         self.spread = prolongation(self.numberings[self.top], pieces.comm)
@@ -73,12 +62,21 @@ class Ladder:
     def size(self) -> int:
         return self.spread.size[1]
 
-    def conduction(self) -> dict[int, PETSc.Mat]:
-        """The medium's diffusion operator at each degree."""
+    def conduction(self, grounding: float = 0.01) -> dict[int, PETSc.Mat]:
+        """The medium's diffusion operator at each degree.
+
+        Loads that balance get the same answer at any `grounding`, relative to the diagonal. If it
+        is weak, all degrees agree on what a constant costs, and multigrid has no slow mode.
+        """
         if self.grid.frame.dimension == 2:
             matrices = self.matrices(self._stiffness(self.top))
         else:  # projecting takes as long on one rank, no less on two, and far more memory
             matrices = {degree: self._stiffness(degree) for degree in self.numberings}
+        leaks = grounding * matrices[1].getDiagonal()
+        for degree in self.numberings:
+            leaks = self.steps[degree - 1] @ leaks if degree > 1 else leaks
+            leaks *= self._marked(degree, self._grounded, slice(1))
+            matrices[degree].setDiagonal(leaks, PETSc.InsertMode.ADD)
         for film in self.grid.films(self._medium):
             for degree, part in self.matrices(self.restricted(film)).items():
                 matrices[degree].axpy(1, part)
@@ -111,6 +109,11 @@ class Ladder:
             unknowns = self.steps[below] @ unknowns
         return unknowns
 
+    def in_slivers(self, degree: int) -> np.ndarray:
+        """The unknowns of badly shaped cells that this rank owns, by their global numbers."""
+        marks = self._marked(degree, self.grid.pieces.slivers, slice(None))
+        return marks.owner_range[0] + np.flatnonzero(marks.array_r)
+
     def missing_curvature(self, axis: int, degree: int) -> PETSc.Vec:
         """The part of a coordinate that a lower degree cannot follow in curved cells."""
         domain = self.grid.pieces.domain
@@ -125,6 +128,16 @@ class Ladder:
         unknowns = self.spread.createVecRight()
         unknowns.array[:] = nodal[self.numberings[self.top].masters]
         return unknowns
+
+    def _marked(self, degree: int, cells: np.ndarray, nodes: slice) -> PETSc.Vec:
+        """1 at the unknowns of these nodes of these cells, and 0 elsewhere."""
+        numbering = self.numberings[degree]
+        numbers = numbering.unknowns[numbering.space.dofmap.list[cells, nodes]]
+        numbers = numbers[numbers >= 0].astype(PETSc.IntType)
+        marks = linear.vector_of(np.zeros(len(numbering.masters)), self.grid.pieces.comm)
+        marks.setValues(numbers, np.ones(len(numbers)))
+        marks.assemble()
+        return marks
 
     def _stiffness(self, degree: int) -> PETSc.Mat:
         """Assembling it on the unknowns saves a copy on nodes."""
@@ -142,65 +155,6 @@ class Ladder:
         matrix.setLGMap(places, places)
         grid.add_stiffness(matrix, {p: m.conductivity for p, m in self._medium.materials.items()})
         return matrix
-
-
-class System:
-    """One matrix on a ladder. Each degree's solver is set up once, for all right-hand sides."""
-
-    def __init__(self, ladder: Ladder, choice: str, matrix: PETSc.Mat | None = None) -> None:
-        """Of diffusion alone, unless it is given a `matrix`, which need not be symmetric."""
-        self.ladder, self._choice, self._symmetric = ladder, choice, matrix is None
-        self.matrices = ladder.conduction() if matrix is None else ladder.matrices(matrix)
-        self._solvers: dict[int, linear.Solver] = {}
-
-    @cached_property
-    def degrees(self) -> range:
-        """Those that the error estimate needs."""
-        return range(max(self.ladder.top - 2, 1), self.ladder.top + 1)
-
-    @property
-    def iterations(self) -> int:
-        return max((solver.iterations for solver in self._solvers.values()), default=0)
-
-    def solver(self, degree: int) -> linear.Solver:
-        if degree not in self._solvers:
-            matrix, dimension = self.matrices[degree], self.ladder.grid.frame.dimension
-            # Convection spoils coarse levels, so it is worth factorising more of them.
-            size, lowest = (matrix.size[0], 1) if self._symmetric else (matrix.size[0] / 20, 2)
-            if degree <= lowest or prefers_direct(self._choice, dimension, size):
-                self._solvers[degree] = linear.direct(matrix, self._symmetric)
-            else:
-                matrices = [self.matrices[each] for each in range(lowest, degree + 1)]
-                steps = [self.ladder.steps[each] for each in range(lowest, degree)]
-                self._solvers[degree] = linear.multigrid(matrices, steps, self._symmetric)
-        return self._solvers[degree]
-
-    def correct(
-        self, load: PETSc.Vec, guess: PETSc.Vec, degree: int, reduction: float
-    ) -> PETSc.Vec:
-        """The guess, plus the correction of one degree that suits the load."""
-        ladder = self.ladder
-        residual = ladder.lowered(load - self.matrices[ladder.top] @ guess, degree)
-        try:
-            correction = self.solver(degree).solve(residual, reduction)
-        except SolveError:
-            if self._symmetric or self._choice != "automatic":
-                raise
-            self._solvers[degree] = linear.direct(self.matrices[degree], symmetric=False)
-            correction = self._solvers[degree].solve(residual)
-        return guess + ladder.raised(correction, degree)
-
-    def climb(
-        self, load: PETSc.Vec, offset: Callable[[int], PETSc.Vec] | None = None
-    ) -> Sequence[PETSc.Vec]:
-        """The answer at each of `degrees`, as unknowns of the top one, plus any `offset`."""
-        answers, answer = list[PETSc.Vec](), 0 * load
-        for degree in self.degrees:
-            shift = offset(degree) if offset else 0 * load
-            # A residual starts at the error of the degree below, so a modest cut is ample.
-            answers.append(self.correct(load, answer + shift, degree, 3e-3 if answers else 1e-6))
-            answer = answers[-1] - shift
-        return answers
 
 
 def _transposed(matrix: PETSc.Mat, vector: PETSc.Vec) -> PETSc.Vec:

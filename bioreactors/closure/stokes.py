@@ -10,9 +10,10 @@ from petsc4py import PETSc
 from bioreactors.closure.coefficients import Solution, blocked
 from bioreactors.closure.fields import Field, whole_cell
 from bioreactors.closure.grid import Grid
-from bioreactors.closure.ladder import Ladder, System, prefers_direct
+from bioreactors.closure.ladder import Ladder
 from bioreactors.closure.loads import parity
 from bioreactors.closure.medium import Medium
+from bioreactors.closure.system import System, prefers_direct
 from bioreactors.closure.volumes import Volumes
 from bioreactors.errors import InputError
 from bioreactors.fem import linear
@@ -120,7 +121,7 @@ class _Stokes:
     def __init__(self, grid: Grid, networks: Networks, choice: str) -> None:
         fluid, dimension = Medium(), grid.frame.dimension
         self._choice, self._dimension = choice, dimension
-        self.pressure = Ladder(grid, fluid, networks, anchored=False)
+        self.pressure = Ladder(grid, fluid, networks)
         mass = grid.transport([0] * dimension, storage=1)
         self._masses = self.pressure.matrices(self.pressure.restricted(mass))
 

@@ -88,14 +88,44 @@ def multigrid(
             ksp.setType("fcg")
             ksp.setNormType(PETSc.KSP.NormType.NATURAL)
             ksp.setTolerances(rtol=0.2, max_it=2)
-    if symmetric and matrices[0].size[0] > _LARGEST_COARSE:
-        ksp.getPC().setType("gamg")
-    elif symmetric and matrices[0].comm.size == 1 and 0 < matrices[0].size[0] <= _LARGEST_PLAIN:
-        ksp.getPC().setType("cholesky")
-        ksp.getPC().setFactorOrdering("nd")
-        ksp.getPC().setFactorPivot(zeropivot=0)
-    else:
+    if not symmetric:
         _factorise(ksp.getPC(), matrices[0], symmetric)
+    elif matrices[0].size[0] > _LARGEST_COARSE:
+        ksp.getPC().setType("gamg")
+    else:
+        _factorise_definite(ksp.getPC(), matrices[0])
+    return solver
+
+
+def patched(cycle: Solver, rows: np.ndarray) -> Solver:
+    """A symmetric `multigrid` solver, with an exact solve on some rows before and after each cycle.
+
+    `rows` are the global numbers of those that this rank owns.
+    """
+    matrix, inner, exact = cycle.matrix, cycle.ksp.getPC(), PETSc.PC().create(cycle.matrix.comm)
+    chosen = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), matrix.comm)
+    band, block = matrix.createSubMatrix(chosen), matrix.createSubMatrix(chosen, chosen)
+    exact.setOperators(block)
+    _factorise_definite(exact, block)
+    here = rows - matrix.owner_range[0]
+    (rest, total), (given, found) = matrix.createVecs(), block.createVecs()
+
+    def precondition(load: np.ndarray, result: np.ndarray) -> None:
+        given.array[:] = load[here]
+        exact.apply(given, found)
+        band.multTranspose(found, rest)
+        rest.array[:] = load - rest.array
+        inner.apply(rest, total)
+        band.mult(total, given)
+        # The first solve's part need not be added: the second finds the same values on the rows.
+        given.array[:] = load[here] - given.array
+        exact.apply(given, found)
+        result[:] = total.array_r
+        result[here] += found.array_r
+
+    solver = Solver(matrix, "cg")
+    _stop_by_energy(solver.ksp)
+    _precondition_by(solver.ksp.getPC(), precondition)
     return solver
 
 
@@ -128,8 +158,7 @@ def saddle_point(matrix: PETSc.Mat, blocks: Sequence[Sequence[Solver]]) -> Solve
                 each.ksp.getPC().apply(given, result)
                 summed += result.array_r
 
-    solver.ksp.getPC().setType("python")
-    solver.ksp.getPC().setPythonContext(_Shell(precondition))
+    _precondition_by(solver.ksp.getPC(), precondition)
     return solver
 
 
@@ -172,6 +201,11 @@ class _Shell:
         self._work(load.array_r, result.array_w)
 
 
+def _precondition_by(pc: PETSc.PC, work: Callable[[np.ndarray, np.ndarray], None]) -> None:
+    pc.setType("python")
+    pc.setPythonContext(_Shell(work))
+
+
 def _stop_by_energy(ksp: PETSc.KSP) -> None:
     """Judge conjugate gradients by the energy that is still to gain, as the last gains foretell.
 
@@ -206,6 +240,15 @@ def _factorise(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
     pc.setFactorSolverType("mumps")
     pc.setFactorSetUpSolverType()
     pc.getFactorMatrix().setMumpsIcntl(14, 100)  # room for the pivoting of a saddle point
+
+
+def _factorise_definite(pc: PETSc.PC, matrix: PETSc.Mat) -> None:
+    if matrix.comm.size == 1 and 0 < matrix.size[0] <= _LARGEST_PLAIN:
+        pc.setType("cholesky")
+        pc.setFactorOrdering("nd")
+        pc.setFactorPivot(zeropivot=0)
+    else:
+        _factorise(pc, matrix, symmetric=True)
 
 
 def _smooth(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
