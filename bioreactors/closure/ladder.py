@@ -5,6 +5,7 @@ the multigrid preconditioner.
 """
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
@@ -77,9 +78,8 @@ class Ladder:
             leaks = self.steps[degree - 1] @ leaks if degree > 1 else leaks
             leaks *= self._marked(degree, self._grounded, slice(1))
             matrices[degree].setDiagonal(leaks, PETSc.InsertMode.ADD)
-        for film in self.grid.films(self._medium):
-            for degree, part in self.matrices(self.restricted(film)).items():
-                matrices[degree].axpy(1, part)
+            for film in self._films:
+                matrices[degree].axpy(1, film[degree])
         return matrices
 
     def restricted(self, matrix: PETSc.Mat) -> PETSc.Mat:
@@ -109,10 +109,12 @@ class Ladder:
             unknowns = self.steps[below] @ unknowns
         return unknowns
 
-    def in_slivers(self, degree: int) -> np.ndarray:
-        """The unknowns of badly shaped cells that this rank owns, by their global numbers."""
+    def hard_to_smooth(self, degree: int, matrix: PETSc.Mat) -> np.ndarray:
+        """The owned rows of a conduction matrix that slivers or a tight film dominate."""
         marks = self._marked(degree, self.grid.pieces.slivers, slice(None))
-        return marks.owner_range[0] + np.flatnonzero(marks.array_r)
+        of_films = sum(film[degree].getDiagonal().array for film in self._films)
+        is_hard = (marks.array > 0) | (of_films > 0.7 * matrix.getDiagonal().array)
+        return marks.owner_range[0] + np.flatnonzero(is_hard)
 
     def missing_curvature(self, axis: int, degree: int) -> PETSc.Vec:
         """The part of a coordinate that a lower degree cannot follow in curved cells."""
@@ -128,6 +130,10 @@ class Ladder:
         unknowns = self.spread.createVecRight()
         unknowns.array[:] = nodal[self.numberings[self.top].masters]
         return unknowns
+
+    @cached_property
+    def _films(self) -> list[dict[int, PETSc.Mat]]:
+        return [self.matrices(self.restricted(film)) for film in self.grid.films(self._medium)]
 
     def _marked(self, degree: int, cells: np.ndarray, nodes: slice) -> PETSc.Vec:
         """1 at the unknowns of these nodes of these cells, and 0 elsewhere."""

@@ -47,7 +47,7 @@ class System:
                 steps = [self.ladder.steps[each] for each in range(lowest, degree)]
                 solver = linear.multigrid(matrices, steps, self._symmetric)
                 if self._symmetric:
-                    solver = linear.patched(solver, self.ladder.in_slivers(degree))
+                    solver = linear.patched(solver, self.ladder.hard_to_smooth(degree, matrix))
                 self._solvers[degree] = solver
         return self._solvers[degree]
 
