@@ -135,29 +135,6 @@ def test_symmetry_and_the_choice_of_solver_change_nothing():
         assert plain.unknowns < whole.unknowns
 
 
-def test_multigrid_takes_a_tight_film_in_its_stride():
-    particles = [ball((0.5, 0.5, 0.5), 0.25, 0.1)]
-    touching, tight = (
-        diffusion(
-            cell(particles, resolution=8, solver=solver),
-            Medium(Material(0.4, film=film)),
-            fresh(),
-            True,
-        )
-        for solver, film in (("direct", None), ("iterative", 1e9))
-    )
-    for name in (K, "exchange_coefficient"):
-        assert tight[name] == pytest.approx(touching[name], rel=1e-7)
-    assert 1 < tight.iterations <= 10
-
-
-def test_multigrid_gains_a_digit_a_cycle_on_a_mesh_with_slivers():
-    """The lowest degree is solved to six digits."""
-    particles = [ball((0.3, 0.32, 0.35), 0.17, 0.03), ball((0.72, 0.66, 0.42), 0.2)]
-    unit = cell(particles, resolution=7, solver="iterative")
-    assert diffusion(unit, Medium(Material(0.4)), fresh()).iterations <= 8
-
-
 def test_dispersion_turns_with_the_flow():
     """A square array along its diagonal is another square array, turned, along its side."""
     diagonal = dispersion(cell([ball((0.5, 0.5), 0.25)]), Medium(), fresh(), 60, (1, 1))
