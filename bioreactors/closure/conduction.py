@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from petsc4py import PETSc
 
 from bioreactors.closure.coefficients import Solution, blocked
 from bioreactors.closure.fields import Field, centred, whole_cell
@@ -37,20 +38,22 @@ def solve_conduction(grid: Grid, medium: Medium, two_equation: bool, solver: str
     for odd, members in loads.by_parity().items():
         ladder = Ladder(grid, medium, networks, odd)
         system = System(ladder, solver)
-        vectors, answers = [ladder.load(assembled(load)) for load in members], []
+        vectors, climbs = [ladder.load(assembled(load)) for load in members], []
         for load, vector in zip(members, vectors, strict=True):
             # A good conductor responds with the coordinate itself. Were lower degrees to miss that,
             # the contrast would magnify it into a false error.
             follows = load.axis is not None and best in load.phases and best != "fluid"
             offset = partial(ladder.missing_curvature, load.axis or 0) if follows else None
-            answers.append(system.climb(vector, offset))
+            climbs.append(system.climb(vector, offset))
         rows = np.ix_(*[[load.index for load in members]] * 2)
-        for level, responses in enumerate(zip(*answers, strict=True)):
-            products[level][rows] = gram(system.matrices[grid.degree], vectors, responses)
+        for level, rungs in enumerate(zip(*climbs, strict=True)):
+            answers, images = zip(*rungs, strict=True)
+            products[level][rows] = gram(vectors, answers, images)
         for load, answer in zip(members, answers, strict=True):
-            _add_field(fields, load, -ladder.nodal(answer[-1]), odd, grid.frame.length)
+            _add_field(fields, load, -ladder.nodal(answer), odd, grid.frame.length)
         unknowns, iterations = max(unknowns, ladder.size), max(iterations, system.iterations)
         del system  # before the next is assembled
+        PETSc.garbage_cleanup(grid.pieces.comm)
     bound = np.diag([volumes.integral(own(load)) for load in loads.all])
     return Solution(
         [loads.coefficients(each, bound, networks.passable) for each in products],

@@ -129,8 +129,7 @@ def _respond(
     ladder, total = system.ladder, system.ladder.grid.total
 
     def response(load: np.ndarray) -> np.ndarray:
-        vector = ladder.load(load)
-        return ladder.nodal(system.correct(vector, 0 * vector, degree, 1e-9))
+        return ladder.nodal(system.respond(ladder.load(load), degree, 1e-9))
 
     responses = [response(load) for load in loads]
     if means is None:
@@ -154,7 +153,9 @@ def solve_taylor(
     ones = grid.vector(np.ones(grid.owned))
     radius = 2 * area / ones.dot(grid.surface(pieces.walls()) @ ones)
     sequence = []
-    for degree, answer in zip(flow.degrees, flow.climb(channel.load(grid.volumes)), strict=True):
+    for degree, (answer, _) in zip(
+        flow.degrees, flow.climb(channel.load(grid.volumes)), strict=True
+    ):
         speed = channel.nodal(answer)
         discharge = grid.total(speed * grid.volumes)
         relative = speed * area / (discharge or 1)

@@ -151,13 +151,12 @@ class Grid:
                 surface = self.surface((regions[seams.cells] == inner) & (seams.facing == outer))
                 yield film * surface.ptap(seams.jump(self.degree, inner, outer))
 
-    @cached_property
-    def couplings(self) -> np.ndarray:
-        """For each node, no fewer than the nodes with which it shares a cell."""
-        cells, counts = self.space.dofmap.list, dolfinx.la.vector(self.space.dofmap.index_map)
+    def couplings(self, cells: np.ndarray) -> PETSc.Vec:
+        """For each node, no fewer than the nodes with which it shares one of these cells."""
+        counts = dolfinx.la.vector(self.space.dofmap.index_map)
         counts.array[:] = np.bincount(cells.ravel(), minlength=len(self.labels)) * cells.shape[1]
         counts.scatter_reverse(dolfinx.la.InsertMode.add)
-        return counts.array.copy()
+        return self.vector(counts.array)
 
     def transport(self, velocity: Sequence[Any], storage: float = 0.0) -> PETSc.Mat:
         """∫ (velocity·∇u + storage u) v, for a nodal velocity."""

@@ -16,6 +16,9 @@ from bioreactors.fem import linear
 from bioreactors.fem.periodic import Numbering, interpolation, prolongation
 from bioreactors.geometry.cells.periodicity import Networks
 
+# Projecting on the lower degrees needs no further kernels, but much memory, and it does not scale.
+_MOST_PROJECTED = 50_000
+
 
 class Ladder:
     """Periodic fields on the open `networks`, continuous wherever the `medium` has no film.
@@ -69,9 +72,9 @@ class Ladder:
         Loads that balance get the same answer at any `grounding`, relative to the diagonal. If it
         is weak, all degrees agree on what a constant costs, and multigrid has no slow mode.
         """
-        if self.grid.frame.dimension == 2:
+        if self.size <= _MOST_PROJECTED:
             matrices = self.matrices(self._stiffness(self.top))
-        else:  # projecting takes as long on one rank, no less on two, and far more memory
+        else:
             matrices = {degree: self._stiffness(degree) for degree in self.numberings}
         leaks = grounding * matrices[1].getDiagonal()
         for degree in self.numberings:
@@ -149,9 +152,13 @@ class Ladder:
         """Assembling it on the unknowns saves a copy on nodes."""
         grid, numbering = self.grid.at(degree), self.numberings[degree]
         comm, owned = grid.pieces.comm, len(numbering.masters)
-        counts = _transposed(prolongation(numbering, comm), grid.vector(grid.couplings))
-        lengths = counts.array.astype(PETSc.IntType)
-        room = np.minimum(lengths, owned), np.minimum(lengths, counts.size - owned)
+        spread, cells = prolongation(numbering, comm), grid.space.dofmap.list
+        owners = np.searchsorted(spread.getOwnershipRangesColumn(), numbering.unknowns, "right")
+        is_shared = np.ptp(owners[cells], axis=1) > 0
+        room = [
+            np.minimum(_transposed(spread, grid.couplings(among)).array, most).astype(PETSc.IntType)
+            for among, most in ((cells, owned), (cells[is_shared], spread.size[1] - owned))
+        ]
         matrix = PETSc.Mat().createAIJ(
             [(owned, None)] * 2, comm=comm, nnz=room if owned else (0, 0)
         )

@@ -107,7 +107,7 @@ def solve_flows(grid: Grid, networks: Networks, axes: Sequence[int], solver: str
                 loads.append(load)
                 answers.append(answer)
             products[level][np.ix_(members, members)] = linear.gram(
-                linear_solver.matrix, loads, answers
+                loads, answers, (linear_solver.matrix @ each for each in answers)
             )
             unknowns = max(unknowns, linear_solver.matrix.size[0])
             iterations = max(iterations, linear_solver.iterations)

@@ -1,6 +1,6 @@
 """One matrix on a ladder, solved at each degree for many loads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 from petsc4py import PETSc
@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from bioreactors.closure.ladder import Ladder
 from bioreactors.errors import SolveError
 from bioreactors.fem import linear
+from bioreactors.fem.multigrid import coarsest, multigrid, patched
 
 # Above these many unknowns, multigrid is faster than a factorisation.
 _MOST_DIRECT = {2: 400_000, 3: 4_000}
@@ -37,43 +38,55 @@ class System:
 
     def solver(self, degree: int) -> linear.Solver:
         if degree not in self._solvers:
-            matrix, dimension = self.matrices[degree], self.ladder.grid.frame.dimension
-            # Convection spoils coarse levels, so it is worth factorising more of them.
-            size, lowest = (matrix.size[0], 1) if self._symmetric else (matrix.size[0] / 20, 2)
-            if degree <= lowest or prefers_direct(self._choice, dimension, size):
-                self._solvers[degree] = linear.direct(matrix, self._symmetric)
-            else:
-                matrices = [self.matrices[each] for each in range(lowest, degree + 1)]
-                steps = [self.ladder.steps[each] for each in range(lowest, degree)]
-                solver = linear.multigrid(matrices, steps, self._symmetric)
-                if self._symmetric:
-                    solver = linear.patched(solver, self.ladder.hard_to_smooth(degree, matrix))
-                self._solvers[degree] = solver
+            make = self._for_diffusion if self._symmetric else self._for_convection
+            self._solvers[degree] = make(degree)
         return self._solvers[degree]
 
-    def correct(
-        self, load: PETSc.Vec, guess: PETSc.Vec, degree: int, reduction: float
-    ) -> PETSc.Vec:
-        """The guess, plus the correction of one degree that suits the load."""
-        ladder = self.ladder
-        residual = ladder.lowered(load - self.matrices[ladder.top] @ guess, degree)
+    def respond(self, load: PETSc.Vec, degree: int, reduction: float) -> PETSc.Vec:
+        """The answer of one degree. Both it and the load are of the top one."""
+        lowered = self.ladder.lowered(load, degree)
         try:
-            correction = self.solver(degree).solve(residual, reduction)
+            answer = self.solver(degree).solve(lowered, reduction)
         except SolveError:
             if self._symmetric or self._choice != "automatic":
                 raise
             self._solvers[degree] = linear.direct(self.matrices[degree], symmetric=False)
-            correction = self._solvers[degree].solve(residual)
-        return guess + ladder.raised(correction, degree)
+            answer = self._solvers[degree].solve(lowered)
+        return self.ladder.raised(answer, degree)
 
     def climb(
         self, load: PETSc.Vec, offset: Callable[[int], PETSc.Vec] | None = None
-    ) -> Sequence[PETSc.Vec]:
-        """The answer at each of `degrees`, as unknowns of the top one, plus any `offset`."""
-        answers, answer = list[PETSc.Vec](), 0 * load
+    ) -> list[tuple[PETSc.Vec, PETSc.Vec]]:
+        """At each of `degrees`, the answer plus any `offset`, and the top matrix times that."""
+        matrix, rungs = self.matrices[self.ladder.top], list[tuple[PETSc.Vec, PETSc.Vec]]()
+        answer = image = shift = 0 * load
         for degree in self.degrees:
-            shift = offset(degree) if offset else 0 * load
+            if offset:
+                earlier, shift = shift, offset(degree)
+                answer = answer + shift - earlier
+                image = matrix @ answer
             # A residual starts at the error of the degree below, so a modest cut is ample.
-            answers.append(self.correct(load, answer + shift, degree, 3e-3 if answers else 1e-6))
-            answer = answers[-1] - shift
-        return answers
+            answer = answer + self.respond(load - image, degree, 3e-3 if rungs else 1e-6)
+            image = matrix @ answer
+            rungs.append((answer, image))
+        return rungs
+
+    def _for_diffusion(self, degree: int) -> linear.Solver:
+        ladder, matrix = self.ladder, self.matrices[degree]
+        if prefers_direct(self._choice, ladder.grid.frame.dimension, ladder.size):
+            return linear.direct(matrix)
+        if degree == 1:
+            return coarsest(matrix)
+        levels, step = [self.matrices[degree - 1], matrix], ladder.steps[degree - 1]
+        cycle = multigrid(levels, [step], coarse=self.solver(degree - 1))
+        return patched(cycle, ladder.hard_to_smooth(degree, matrix))
+
+    def _for_convection(self, degree: int) -> linear.Solver:
+        """Convection spoils coarse levels, so it is worth factorising more of them."""
+        ladder, matrix = self.ladder, self.matrices[degree]
+        dimension = ladder.grid.frame.dimension
+        if degree <= 2 or prefers_direct(self._choice, dimension, matrix.size[0] / 20):
+            return linear.direct(matrix, symmetric=False)
+        levels = [self.matrices[each] for each in range(2, degree + 1)]
+        steps = [ladder.steps[each] for each in range(2, degree)]
+        return multigrid(levels, steps, symmetric=False)

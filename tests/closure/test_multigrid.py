@@ -52,3 +52,14 @@ def test_each_cycle_gains_about_a_digit_and_the_digits_asked_for_are_there():
         error = cycles.solve(load, 10**-digits) - exact
         assert error.dot(cycles.matrix @ error) < 100**-digits * exact.dot(load)
         assert cycles.iterations <= digits + 2
+
+
+def test_lower_degrees_are_the_same_assembled_as_projected(monkeypatch):
+    cell = coated_spheres(((0.5, 0.5, 0.5), 0.25), resolution=7)
+    solve = partial(diffusion, cell, Medium(Material(30, film=5)), two_equation=True)
+    projected = solve(Context(keep_fields=False))
+    monkeypatch.setattr("bioreactors.closure.ladder._MOST_PROJECTED", 0)
+    assembled = solve(Context(keep_fields=False))
+    for name in ("effective_diffusivity", "exchange_coefficient"):
+        assert assembled[name] == pytest.approx(projected[name], rel=1e-10)
+        assert assembled.errors[name] == pytest.approx(projected.errors[name], rel=1e-5)

@@ -69,3 +69,19 @@ def test_iterative_solves_in_3d_are_the_same_on_any_ranks(on_ranks, tmp_path):
         tmp_path / "image.npy", np.random.default_rng(0).choice(3, (6, 5, 7), p=[0.7, 0.2, 0.1])
     )
     assert_alike([on_ranks(count, PRELUDE + SOLID) for count in (1, 2, 3)], 1e-5)
+
+
+REPEATED = """
+import pathlib
+spheres = dict(lattice="sc", size="1 m", solid_fraction=0.2, biofilm_fraction=0.1)
+numerics, answer = dict(solver="iterative", resolution=12), []
+for _ in range(7):
+    solve(spheres, compute=["diffusion", "permeability"], numerics=numerics)
+    answer.append(int(pathlib.Path("/proc/self/statm").read_text().split()[1]))
+"""
+
+
+@pytest.mark.slow
+def test_iterative_solves_on_two_ranks_give_their_memory_back(on_ranks):
+    resident = on_ranks(2, PRELUDE + REPEATED)
+    assert resident[-1] < 1.1 * resident[2]

@@ -98,7 +98,7 @@ class _Network:
             reduction = self._reduction(cell, matrix.size[0], is_extrapolated)
             answers = [solver.solve(vector, reduction) for vector in vectors]
             products[np.ix_(*[[load.index for load in members]] * 2)] = gram(
-                matrix, vectors, answers
+                vectors, answers, (matrix @ each for each in answers)
             )
             for first, second in product(members, repeat=2):
                 bound[first.index, second.index] = self._bound(first, second, tables)

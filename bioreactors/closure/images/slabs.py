@@ -8,6 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from bioreactors.fem import linear
+from bioreactors.fem.multigrid import multigrid
 from bioreactors.fem.periodic import sparse_rows
 
 _COARSEST = 1500
@@ -136,4 +137,4 @@ def solver_for(
         matrices.insert(0, linear.projected(matrices[0], transfers[0]))
         if is_linear:  # merging makes a level twice as stiff as it should be
             matrices[0].scale(0.6)
-    return linear.multigrid(matrices, transfers, aggregated=not is_linear)
+    return multigrid(matrices, transfers, aggregated=not is_linear)

@@ -98,7 +98,7 @@ class _Flow:
         ]
         # The permeability's error is the square of this.
         answers = [solver.solve(load, min(0.03 * cell.tolerance**0.5, 1e-3)) for load in loads]
-        self.products = linear.gram(solver.matrix, loads, answers)
+        self.products = linear.gram(loads, answers, (solver.matrix @ each for each in answers))
         self.unknowns, self.iterations = solver.matrix.size[0], solver.iterations
         self._velocities = {
             axis: np.split(answer.array.copy(), np.cumsum(counts))[:-1]

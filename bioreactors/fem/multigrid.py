@@ -1,0 +1,156 @@
+"""Multigrid-preconditioned solvers, on levels that the caller supplies."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+
+import numpy as np
+from petsc4py import PETSc
+
+from bioreactors.fem.linear import Solver, direct
+
+_LARGEST_COARSE = 60_000
+_LARGEST_PLAIN = 1_000  # up to here MUMPS spends more on each call than on the arithmetic
+_prefixes = (f"bioreactors_linear_{number}_" for number in count())
+
+
+def multigrid(
+    matrices: Sequence[PETSc.Mat],
+    transfers: Sequence[PETSc.Mat],
+    symmetric: bool = True,
+    aggregated: bool = False,
+    coarse: Solver | None = None,
+) -> Solver:
+    """A Krylov method on the last of `matrices`, with the earlier ones as its coarse levels.
+
+    `transfers[i]` interpolates from level i to the next. If they are `aggregated`, that is
+    piecewise constant, each level gets two Krylov steps of its own to make up for it.
+    If the first matrix has a solver already, `coarse` lends its preconditioner.
+    """
+    solver = Solver(matrices[-1], "gmres" if not symmetric else "fcg" if aggregated else "cg")
+    ksp = solver.ksp
+    if symmetric and not aggregated:
+        _stop_by_energy(ksp)
+    elif symmetric:
+        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+    else:
+        ksp.setGMRESRestart(100)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+    for level in range(len(transfers), 0, -1):
+        pc = ksp.getPC()
+        pc.setType("mg")
+        pc.setMGLevels(2)
+        pc.setMGInterpolation(1, transfers[level - 1])
+        _smooth(pc, matrices[level], symmetric)
+        ksp = pc.getMGCoarseSolve()
+        ksp.setOperators(matrices[level - 1])
+        if aggregated and level > 1:
+            ksp.setType("fcg")
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+            ksp.setTolerances(rtol=0.2, max_it=2)
+    coarse = coarse or coarsest(matrices[0], symmetric)
+    ksp.setPC(coarse.ksp.getPC())
+    solver.parts.append(coarse)
+    return solver
+
+
+def coarsest(matrix: PETSc.Mat, symmetric: bool = True) -> Solver:
+    """For the lowest level of multigrid, which is definite if it is symmetric."""
+    size = matrix.size[0]
+    if symmetric and size > _LARGEST_COARSE:
+        solver = Solver(matrix, "cg")
+        solver.ksp.getPC().setType("gamg")
+        _stop_by_energy(solver.ksp)
+        return solver
+    return _definite(matrix) if symmetric else direct(matrix, symmetric)
+
+
+def patched(cycle: Solver, rows: np.ndarray) -> Solver:
+    """A symmetric `multigrid` solver, with an exact solve on some rows before and after each cycle.
+
+    `rows` are the global numbers of those that this rank owns.
+    """
+    matrix, inner = cycle.matrix, cycle.ksp.getPC()
+    chosen = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), matrix.comm)
+    band, block = matrix.createSubMatrix(chosen), matrix.createSubMatrix(chosen, chosen)
+    exact, here = _definite(block).ksp.getPC(), rows - matrix.owner_range[0]
+    (rest, total), (given, found) = matrix.createVecs(), block.createVecs()
+
+    def precondition(load: np.ndarray, result: np.ndarray) -> None:
+        given.array[:] = load[here]
+        exact.apply(given, found)
+        band.multTranspose(found, rest)
+        rest.array[:] = load - rest.array
+        inner.apply(rest, total)
+        band.mult(total, given)
+        # The first solve's part need not be added: the second finds the same values on the rows.
+        given.array[:] = load[here] - given.array
+        exact.apply(given, found)
+        result[:] = total.array_r
+        result[here] += found.array_r
+
+    solver = Solver(matrix, "cg")
+    _stop_by_energy(solver.ksp)
+    solver.parts.append(cycle)
+    solver.precondition_by(precondition)
+    return solver
+
+
+def _stop_by_energy(ksp: PETSc.KSP) -> None:
+    """Judge conjugate gradients by the energy that is still to gain, as the last gains foretell.
+
+    That is the error's own norm, and unlike the residual's it takes no further multigrid cycle.
+    """
+    energies: list[float] = []
+
+    def verdict(ksp: PETSc.KSP, iteration: int, _norm: float) -> int:
+        energies[iteration:] = [-ksp.getCGObjectiveValue() if iteration else 0.0]
+        reasons = PETSc.KSP.ConvergedReason
+        if not np.isfinite(energies[-1]):
+            return reasons.DIVERGED_NANORINF
+        if iteration < 2:
+            return reasons.ITERATING
+        earlier, last = np.diff(energies[-3:])
+        rate = np.clip(last / earlier, 0.1, 0.99)
+        is_done = last * rate / (1 - rate) <= ksp.rtol**2 * energies[-1]
+        if not is_done and iteration >= ksp.max_it:
+            return reasons.DIVERGED_MAX_IT
+        return reasons.CONVERGED_RTOL if is_done else reasons.ITERATING
+
+    ksp.setNormType(PETSc.KSP.NormType.NONE)
+    ksp.setConvergenceTest(verdict)
+
+
+def _definite(matrix: PETSc.Mat) -> Solver:
+    if matrix.comm.size > 1 or not 0 < matrix.size[0] <= _LARGEST_PLAIN:
+        return direct(matrix)
+    solver = Solver(matrix, "preonly")
+    pc = solver.ksp.getPC()
+    pc.setType("cholesky")
+    pc.setFactorOrdering("nd")
+    pc.setFactorPivot(zeropivot=0)
+    return solver
+
+
+def _smooth(pc: PETSc.PC, matrix: PETSc.Mat, symmetric: bool) -> None:
+    ksp = pc.getMGSmoother(1)
+    ksp.setOperators(matrix)
+    options: dict[str, object] = {"ksp_type": "richardson", "ksp_max_it": 1}
+    options["pc_type"] = "sor" if symmetric else "bjacobi"
+    # Symmetric sweeps that ranks make at once are sure to converge on two ranks; more need damping.
+    if not symmetric or matrix.comm.size > 2:
+        options["ksp_richardson_scale"] = 0.7
+    with _options(ksp, options):
+        ksp.setFromOptions()
+
+
+@contextmanager
+def _options(ksp: PETSc.KSP, options: dict[str, object]) -> Iterator[None]:
+    """For settings that petsc4py reaches only through PETSc's options database."""
+    ksp.setOptionsPrefix(prefix := next(_prefixes))
+    database = PETSc.Options(prefix)
+    for name, value in options.items():
+        database[name] = value
+    yield
+    for name in options:
+        del database[name]
