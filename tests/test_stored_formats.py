@@ -50,3 +50,20 @@ def test_edited_case_beside_a_checkpoint_is_refused(tmp_path):
     case.write_text(case.read_text().replace('"2.7 mm"', '"2.8 mm"'))
     with pytest.raises(bioreactors.InputError, match="has changed"):
         bioreactors.run(case, folder, resume=True)
+
+
+def test_stored_mesh_is_found_and_serves(tmp_path, monkeypatch):
+    monkeypatch.setenv(
+        "BIOREACTORS_MESH_STORE", str(shutil.copytree(STORED / "meshes", tmp_path / "m"))
+    )
+    case = {
+        "model": "cell",
+        "geometry": {"lattice": "hex", "size": "1 mm", "solid_fraction": 0.4},
+        "fluid": {"diffusivity": "1 m^2/s"},
+        "numerics": {"resolution": 12},
+    }
+    # The multipole series for a hexagonal array.
+    assert bioreactors.run(case)["effective_diffusivity"][0][0] == pytest.approx(
+        0.4284453, rel=1e-5
+    )
+    assert len(list((tmp_path / "m").iterdir())) == 1

@@ -38,9 +38,7 @@ class Pieces:
             whole, frame = build()
             mesh, labels = take_apart(whole)
             firsts = np.unique(labels, return_index=True)[1]
-            regions = np.zeros(len(firsts), int)
-            for number, cells in enumerate(mesh.regions.values()):
-                regions[labels[cells]] = number
+            regions = mesh.cell_regions[firsts]
             found.update(labels=labels, facts=(frame, firsts, regions, len(labels)))
             return mesh
 

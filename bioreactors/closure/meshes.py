@@ -7,9 +7,9 @@ import numpy as np
 
 from bioreactors.closure import checks
 from bioreactors.closure.inputs import Cell
-from bioreactors.geometry.cells.build import closure_mesh
 from bioreactors.geometry.cells.frames import Frame
 from bioreactors.geometry.cells.layouts import lay_out, outlines
+from bioreactors.geometry.cells.store import stored_mesh
 from bioreactors.geometry.data import MeshData
 from bioreactors.schema import Limits
 
@@ -61,9 +61,7 @@ def meshes_for(cell: Cell, request: Request, difficulty: float, limits: Limits) 
         return cell.numerics.resolution or _COARSEST * _STEP**step
 
     return Meshes(
-        lambda step: closure_mesh(
-            layout, request.phases or ["fluid"], resolution(step), 4, mirrors
-        ),
+        lambda step: stored_mesh(layout, request.phases or ["fluid"], resolution(step), 4, mirrors),
         _STEP,
         first=max(round(np.log(wanted / _COARSEST) / np.log(_STEP)), 0),
         # Quartic arcs that span an angle a enclose a volume that is off by 5e-5 a^6.

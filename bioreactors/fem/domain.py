@@ -95,13 +95,10 @@ def distribute(
     header = comm.bcast(header)
     data = data or header
     mesh = _create_mesh(data, comm, ghosts)
-    regions = np.zeros(len(data.cells), np.int32)
-    for number, cells in enumerate(data.regions.values()):
-        regions[cells] = number
     return Domain(
         mesh=mesh,
         region_names=list(data.regions),
-        cell_regions=for_local_cells(mesh, regions),
+        cell_regions=for_local_cells(mesh, data.cell_regions),
         boundaries={name: _local_facets(mesh, each) for name, each in data.boundaries.items()},
         scale=data.scale,
         symmetry=data.symmetry,

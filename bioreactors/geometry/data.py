@@ -39,3 +39,11 @@ class MeshData:
     @property
     def dimension(self) -> int:
         return DIMENSIONS[self.cell_type]
+
+    @property
+    def cell_regions(self) -> np.ndarray:
+        """For each cell, its region's place in `regions`."""
+        numbers = np.zeros(len(self.cells), np.int32)
+        for number, members in enumerate(self.regions.values()):
+            numbers[members] = number
+        return numbers

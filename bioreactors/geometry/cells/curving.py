@@ -21,10 +21,7 @@ def curve(mesh: MeshData, bodies: list[Body], frame: Frame, order: int) -> MeshD
     """The mesh at a higher order, with its nodes on the surfaces of the round bodies."""
     if order == 1:
         return mesh
-    phases = np.zeros(len(mesh.cells), int)
-    for number, members in enumerate(mesh.regions.values()):
-        phases[members] = number
-    points, cells = mesh.points, mesh.cells
+    points, cells, phases = mesh.points, mesh.cells, mesh.cell_regions
     surfaces = _surfaces(points, cells, phases, bodies, frame)
     if len(chords := _chords(cells, surfaces, phases, frame.faces(points))):
         points, cells, phases = _split(points, cells, phases, chords)

@@ -15,10 +15,7 @@ def take_apart(mesh: MeshData) -> tuple[MeshData, np.ndarray]:
     A piece is the cells of one region that are joined by facets. Touching at a point or along an
     edge joins nothing, as nothing could diffuse through such a contact.
     """
-    regions = np.zeros(len(mesh.cells), int)
-    for number, members in enumerate(mesh.regions.values()):
-        regions[members] = number
-    sides = mesh.dimension + 1
+    regions, sides = mesh.cell_regions, mesh.dimension + 1
     numbers, first = number_sets(facets_of(mesh.cells[:, :sides]).reshape(-1, mesh.dimension))
     cell, neighbour = np.arange(len(numbers)) // sides, first[numbers] // sides
     alike = regions[cell] == regions[neighbour]
