@@ -20,6 +20,7 @@ from bioreactors.closure.medium import Medium
 from bioreactors.fem.domain import distribute, for_local_cells
 from bioreactors.fem.forms import compile_form
 from bioreactors.fem.linear import vector_of
+from bioreactors.fem.partition import across_seams
 from bioreactors.fem.periodic import Seams
 from bioreactors.fem.slivers import slivers
 from bioreactors.geometry.cells.frames import Frame
@@ -42,7 +43,10 @@ class Pieces:
             found.update(labels=labels, facts=(frame, firsts, regions, len(labels)))
             return mesh
 
-        self.domain = distribute(taken_apart, comm, ghosts=False)
+        def share(mesh: MeshData) -> np.ndarray:
+            return across_seams(mesh, found["facts"][0], comm.size)
+
+        self.domain = distribute(taken_apart, comm, ghosts=False, share=share)
         self.comm = self.domain.comm
         self.frame: Frame
         self.frame, self.first_cells, self.regions, self.cell_count = comm.bcast(found["facts"])

@@ -12,7 +12,6 @@ import ufl
 from mpi4py import MPI
 
 from bioreactors.errors import InputError, suggestion
-from bioreactors.fem.partition import bisected
 from bioreactors.geometry.data import MeshData, Symmetry
 from bioreactors.geometry.simplices import node_weights
 from bioreactors.parallel import collectively
@@ -80,9 +79,14 @@ def distribute(
     comm: MPI.Comm,
     ghosts: bool = True,
     most_cells: int | None = None,
+    share: Callable[[MeshData], np.ndarray] | None = None,
 ) -> Domain:
-    """Build a mesh on rank 0 and share it out. `ghosts` adds each rank's neighbouring cells."""
+    """Build a mesh on rank 0 and share it out. `ghosts` adds each rank's neighbouring cells.
+
+    Without ghosts, `share` may give the rank of each cell.
+    """
     data = header = None
+    owners = np.zeros(0, np.int32) if share else None
     with collectively(comm):
         if comm.rank == 0:
             data = build()
@@ -92,9 +96,11 @@ def distribute(
                 )
                 raise InputError(message, "limits.mesh_cells")
             header = _emptied(data)
+            if share and comm.size > 1:
+                owners = share(data)
     header = comm.bcast(header)
     data = data or header
-    mesh = _create_mesh(data, comm, ghosts)
+    mesh = _create_mesh(data, comm, _partitioner(ghosts, owners) if comm.size > 1 else None)
     return Domain(
         mesh=mesh,
         region_names=list(data.regions),
@@ -112,7 +118,7 @@ def _emptied(data: MeshData) -> MeshData:
     return MeshData(*arrays, data.scale, data.symmetry)
 
 
-def _create_mesh(data: MeshData, comm: MPI.Comm, ghosts: bool) -> dolfinx.mesh.Mesh:
+def _create_mesh(data: MeshData, comm: MPI.Comm, partitioner: Any) -> dolfinx.mesh.Mesh:
     element = basix.ufl.element(
         "Lagrange",
         data.cell_type,
@@ -121,20 +127,17 @@ def _create_mesh(data: MeshData, comm: MPI.Comm, ghosts: bool) -> dolfinx.mesh.M
         shape=(data.points.shape[1],),
     )
     cells = data.cells[:, _from_gmsh_order(data, element)]
-    partitioner = _partitioner(data, comm.size, ghosts) if comm.size > 1 else None
     mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), data.points, partitioner)
     mesh.topology.create_connectivity(data.dimension - 1, data.dimension)
     mesh.topology.create_connectivity(data.dimension, data.dimension - 1)
     return mesh
 
 
-def _partitioner(data: MeshData, ranks: int, ghosts: bool) -> Callable[..., Any]:
-    if ghosts:
-        return dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-    centres = data.points[data.cells[:, : data.dimension + 1]].mean(axis=1)
-    return lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(
-        bisected(centres, ranks)[:, None].copy()
-    )
+def _partitioner(ghosts: bool, owners: np.ndarray | None) -> Callable[..., Any]:
+    if owners is not None:
+        return lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(owners[:, None].copy())
+    mode = dolfinx.mesh.GhostMode.shared_facet if ghosts else dolfinx.mesh.GhostMode.none
+    return dolfinx.mesh.create_cell_partitioner(mode, 2)
 
 
 def _from_gmsh_order(data: MeshData, element: Any) -> np.ndarray:

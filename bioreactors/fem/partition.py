@@ -1,19 +1,31 @@
-"""Share out cells by where they lie."""
+"""Share out the cells of a mesh that has seams."""
 
+import dolfinx
 import numpy as np
+from mpi4py import MPI
+from scipy.sparse import coo_array
+
+from bioreactors.geometry.cells.frames import Frame
+from bioreactors.geometry.cells.periodicity import coinciding
+from bioreactors.geometry.data import MeshData
+from bioreactors.geometry.simplices import facets_of
 
 
-def bisected(centres: np.ndarray, parts: int) -> np.ndarray:
-    """A part for each cell, by cutting the longest side again and again. Parts are of equal size.
+def across_seams(mesh: MeshData, frame: Frame, ranks: int) -> np.ndarray:
+    """A rank for each cell, such that few facets lie between ranks.
 
-    A graph partitioner sees neither periodic faces nor contacts between pieces of a mesh, and
-    would put the two sides of such seams on different ranks.
+    Left to itself DOLFINx sees neither periodic faces nor contacts between pieces, and would put
+    the two sides of such seams on different ranks.
     """
-    labels = np.zeros(len(centres), np.int32)
-    if parts > 1 and len(centres):
-        first = parts // 2
-        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-        lower, upper = np.split(order, [len(order) * first // parts])
-        labels[lower] = bisected(centres[lower], first)
-        labels[upper] = first + bisected(centres[upper], parts - first)
-    return labels
+    count, sides = len(mesh.cells), mesh.dimension + 1
+    if count <= ranks:
+        return np.arange(count, dtype=np.int32)
+    middles = mesh.points[facets_of(mesh.cells[:, :sides])].mean(axis=2)
+    pairs = coinciding(middles.reshape(-1, mesh.dimension), frame) // sides
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+    links = (links + links.T).tocsr()
+    graph = dolfinx.cpp.graph.AdjacencyList_int64(
+        links.indices.astype(np.int64), links.indptr.astype(np.int32)
+    )
+    return dolfinx.graph.partitioner()(MPI.COMM_SELF, ranks, graph, False).array.copy()

@@ -1,19 +1,32 @@
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+import pytest
 
-from bioreactors.fem.partition import bisected
-
-
-@given(st.integers(0, 200), st.integers(1, 64))
-def test_parts_are_of_equal_size(cells, parts):
-    centres = np.random.default_rng(cells).integers(0, 4, (cells, 3))
-    counts = np.bincount(bisected(centres, parts), minlength=parts)
-    assert len(counts) == parts
-    assert np.ptp(counts) <= 1
+from bioreactors.fem.partition import across_seams
+from bioreactors.geometry.cells.build import closure_mesh
+from bioreactors.geometry.cells.inputs import CellGeometry
+from bioreactors.geometry.cells.layouts import lay_out
+from bioreactors.geometry.cells.periodicity import coinciding
+from bioreactors.geometry.cells.pieces import take_apart
+from bioreactors.geometry.simplices import facets_of
 
 
-def test_a_cube_is_cut_into_its_octants():
-    centres = np.indices((6, 6, 6)).reshape(3, -1).T
-    pairs = np.column_stack([bisected(centres, 8), centres // 3])
-    assert len(np.unique(pairs, axis=0)) == 8
+@pytest.fixture(scope="module")
+def pieces():
+    geometry = CellGeometry(lattice="hex", size="1 m", solid_fraction=0.3, biofilm_fraction=0.1)
+    mesh, frame = closure_mesh(lay_out(geometry), ("fluid", "biofilm"), 80, 1, [False, False])
+    return take_apart(mesh)[0], frame
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 5])
+def test_shares_are_even_and_keep_interfaces_together(pieces, ranks):
+    mesh, frame = pieces
+    owners = across_seams(mesh, frame, ranks)
+    assert np.bincount(owners, minlength=ranks) == pytest.approx(len(owners) / ranks, rel=0.1)
+    pairs = coinciding(mesh.points[facets_of(mesh.cells)].mean(axis=2).reshape(-1, 2), frame) // 3
+    on_interface = pairs[np.ptp(mesh.cell_regions[pairs], axis=1) > 0]
+    assert np.mean(np.ptp(owners[on_interface], axis=1) > 0) < 0.1
+
+
+def test_there_may_be_more_ranks_than_cells(pieces):
+    mesh, frame = pieces
+    assert np.bincount(across_seams(mesh, frame, len(mesh.cells) + 3)).max() == 1
