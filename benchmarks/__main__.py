@@ -55,9 +55,11 @@ def compare(bench: Bench) -> Sides:
     failures: Sides = {}
     for turn in range(1 + comparison.repeats):
         print(f"{comparison.name}: {f'warm run {turn}' if turn else 'cold run'}", file=sys.stderr)
-        for role in runs:
+        for role, done in runs.items():
+            if role in failures:
+                continue
             try:
-                runs[role] += [] if role in failures else [bench.run(role)]
+                done.append(bench.run(role))
             except NotMeasuredError as error:
                 failures[role] = error
     return {

@@ -1,7 +1,8 @@
 """Closure problems beside NGSolve and TauFactor, and how they scale.
 
 Each peer has the cheapest of the settings tried that reaches the accuracy asked for. Our side is
-given only the tolerance, and its time includes meshing and the error estimate.
+given only the tolerance unless a resolution is named, and its time includes meshing and the error
+estimate.
 """
 
 import os
